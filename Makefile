@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# A strict editable install links each file, so it is repeated when a folder's listing changes.
+FOLDERS := $(shell find solver quadrature validation cli -type d -not -name __pycache__)
+INSTALL := $(BIN)/python -m pip install --quiet --config-settings editable_mode=strict --editable
+
+.PHONY: table test lint bench clean
+
+table: .venv/installed
+	@$(BIN)/nhppgp table examples/maintenance-1.toml --times 0:15:1
+
+test: .venv/installed-dev
+	$(BIN)/python -m pytest --quiet --numprocesses 2
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy -p nhppgp
+
+bench: .venv/installed-dev
+	$(BIN)/python benchmarks/targets.py
+
+clean:
+	rm -rf .venv build dist *.egg-info
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml $(FOLDERS) | $(BIN)/python
+	$(INSTALL) .
+	@touch $@
+
+.venv/installed-dev: pyproject.toml $(FOLDERS) | $(BIN)/python
+	$(INSTALL) ".[dev]"
+	@touch $@ .venv/installed

@@ -1,0 +1,66 @@
+"""Where a command's results go. Files are checked before the work and written only after it."""
+
+import io
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from nhppgp._files import check_writable, write_atomically
+from nhppgp.cli._formats import FORMATS, Table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SUFFIXES = {".csv": "csv", ".json": "json", ".md": "markdown", ".tex": "latex"}
+_PICTURES = (".png", ".svg", ".pdf", ".eps", ".jpg", ".jpeg")
+
+
+@dataclass(frozen=True)
+class Destination:
+    """Standard output or a file for the table, and perhaps a file for a plot."""
+
+    format: str | None
+    output: Path | None = None
+    plot: Path | None = None
+
+    def __post_init__(self) -> None:
+        if self.plot and self.plot.suffix.lower() not in _PICTURES:
+            raise ValueError(f"--plot {self.plot}: the name must end in {', '.join(_PICTURES)}")
+        for path in filter(None, (self.output, self.plot)):
+            check_target(path)
+
+    def send(self, table: Table, draw: "Callable[[Axes], object] | None" = None) -> None:
+        style = self.format or _SUFFIXES.get(self.output.suffix.lower() if self.output else "")
+        text = FORMATS[style or "text"](table)
+        if self.plot and draw:
+            write_atomically(self.plot, _picture(draw, self.plot.suffix[1:].lower()))
+        if self.output:
+            write_atomically(self.output, text.encode())
+        else:
+            encoding = sys.stdout.encoding or "utf-8"
+            sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
+            sys.stdout.flush()
+
+
+def check_target(path: Path) -> None:
+    """Refuse a file that cannot be written, or that this command also reads or writes."""
+    check_writable(path)
+    given = [
+        value for value in click.get_current_context().params.values() if isinstance(value, Path)
+    ]
+    if sum(other.resolve() == path.resolve() for other in given) > 1:
+        raise ValueError(f"{path} is named twice, and writing to it would overwrite the other use")
+
+
+def _picture(draw: "Callable[[Axes], object]", kind: str) -> bytes:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7, 4.5), layout="constrained")
+    draw(figure.subplots())
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=kind, dpi=150)
+    return buffer.getvalue()

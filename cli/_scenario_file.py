@@ -1,0 +1,98 @@
+"""Scenario files: TOML tables, read into flat settings and written back."""
+
+import json
+import tomllib
+from collections.abc import Mapping
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from nhppgp import _checks as checks
+from nhppgp._files import decode, read_bytes
+from nhppgp._maintenance.policy import Costs, Policy
+from nhppgp._model import Model
+from nhppgp._scenario import LAWS, LIST_VALUED, Scenario, names
+
+_TOP = ("threshold", "levels", "age")
+_TABLES = {"model": names(Model), "policy": names(Policy), "costs": names(Costs)}
+
+
+def read_scenario(path: Path) -> Scenario:
+    """The file's settings. Decimals are kept digit for digit."""
+    text = decode(read_bytes(path, 2**24), str(path)).replace("\xa0", " ")
+    try:
+        document = tomllib.loads(text, parse_float=Decimal)
+        settings = _flatten(document)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise ValueError(f"{path} is not valid TOML: {error}") from None
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    return Scenario(settings)
+
+
+def _flatten(document: Mapping[str, Any]) -> dict[str, Any]:
+    _known(document, (*_TOP, *_TABLES), "at the top level")
+    settings = {name: document[name] for name in _TOP if name in document}
+    for table, keys in _TABLES.items():
+        if not isinstance(entries := document.get(table, {}), dict):
+            raise ValueError(f"{table} must be a table, written [{table}]")
+        _known(entries, keys, f"in [{table}]")
+        settings |= entries
+    if isinstance(law := settings.get("arrivals"), dict):
+        if "kind" not in law:
+            raise ValueError(f"missing key 'kind' in arrivals; expected {', '.join(LAWS)}")
+        checks.one_of("arrival law", kind := law.pop("kind"), LAWS)
+        _known(law, names(LAWS[kind]), f"in {kind} arrivals")
+        settings |= law | {"arrivals": kind}
+    for name, value in settings.items():
+        if value == [] and name not in LIST_VALUED:
+            raise ValueError(f"{name} is an empty list")
+    return settings
+
+
+def _known(entries: Mapping[str, Any], keys: tuple[str, ...], place: str) -> None:
+    homes = {key: f"in [{table}]" for table, keys in _TABLES.items() for key in keys}
+    homes |= dict.fromkeys(_TOP, "above the first table")
+    for key in entries:
+        if key not in keys:
+            hint = f"it belongs {homes[key]}" if key in homes else checks.suggestion(key, keys)
+            raise ValueError(f"unknown key {key!r} {place}; {hint}")
+
+
+def document(scenario: Scenario) -> dict[str, Any]:
+    """The settings as plain values, nested as in a file."""
+    settings = {name: plain(value) for name, value in scenario.settings.items()}
+    if isinstance(kind := settings.get("arrivals"), str):
+        parameters = {name: settings[name] for name in names(LAWS[kind])}
+        settings["arrivals"] = {"kind": kind} | parameters
+    nested = {name: settings[name] for name in _TOP if name in settings}
+    for table, keys in _TABLES.items():
+        if entries := {name: settings[name] for name in keys if name in settings}:
+            nested[table] = entries
+    return nested
+
+
+def plain(value: Any) -> Any:
+    """A setting as a number, a name or a list of them."""
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if value is None or isinstance(value, int) or (isinstance(value, str) and value in LAWS):
+        return value
+    return int(value) if isinstance(value, str) and value.isdecimal() else float(value)
+
+
+def toml(scenario: Scenario) -> str:
+    """The text of a scenario file."""
+    lines = []
+    for name, value in document(scenario).items():
+        if name in _TABLES:
+            lines += ["", f"[{name}]", *(f"{key} = {_literal(v)}" for key, v in value.items())]
+        else:
+            lines.append(f"{name} = {_literal(value)}")
+    return "\n".join(lines) + "\n"
+
+
+def _literal(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_literal(v)}" for key, v in value.items()) + " }"
+    return json.dumps(value)

@@ -1,0 +1,42 @@
+"""A value with its error, and the failure to get one."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+ErrorKind: TypeAlias = Literal["estimate", "ci99"]
+
+
+class Term(NamedTuple):
+    """One term of a series of integrals: the n-fold integral and the method that gave it."""
+
+    n: int
+    value: Any
+    error: Any
+    method: str
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A number or an array, with a figure that its true error stays under.
+
+    ``error_kind`` is ``"estimate"`` for a deterministic method, truncation and rounding included,
+    and ``"ci99"`` for the half-width of a 99% interval. ``terms`` lists the terms when the value
+    is the sum of a series.
+    """
+
+    value: Any
+    error: Any
+    error_kind: ErrorKind
+    method: str
+    terms: tuple[Term, ...] = field(default=(), repr=False)
+
+    def __float__(self) -> float:
+        return float(self.value)
+
+
+class ConvergenceError(RuntimeError):
+    """A tolerance was not met. ``estimate`` is the best result reached, or None without one."""
+
+    def __init__(self, message: str, estimate: Estimate | None = None) -> None:
+        super().__init__(message)
+        self.estimate = estimate

@@ -1,0 +1,67 @@
+"""Gamma and Poisson probabilities in double precision, safe at the edges of their domains."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from nhppgp.quadrature._types import Array
+
+
+def gamma_p(a: ArrayLike, y: ArrayLike) -> Array:
+    """The regularised lower incomplete gamma function, with P(0, y) = 1 for y > 0.
+
+    SciPy's value exceeds 1 for tiny shapes, and loses accuracy where a and y both pass 1e5.
+    Callers keep one of the two below that.
+    """
+    value: Array = np.minimum(special.gammainc(a, y), 1.0)
+    return value
+
+
+def gamma_q(a: ArrayLike, y: ArrayLike) -> Array:
+    """1 - P(a, y), with relative accuracy where it is small."""
+    value: Array = np.clip(special.gammaincc(a, y), 0.0, 1.0)
+    return value
+
+
+def log_gamma_p(a: ArrayLike, y: ArrayLike) -> Array:
+    """log P(a, y), with relative accuracy where P is near 1; -inf where P underflows."""
+    q = gamma_q(a, y)
+    with np.errstate(divide="ignore"):
+        return np.where(q < 0.5, np.log1p(-q), np.log(gamma_p(a, y)))
+
+
+def vanishing_shape(y: float, size: float) -> float:
+    """A shape a, within 5% of the least distance past y, with P(a, y) below ``size``."""
+    shapes = y + 1e-3 * 1.05 ** np.arange(400)
+    return float(shapes[np.argmax(gamma_p(shapes, y) < size)])
+
+
+def log_poisson(n: ArrayLike, mean: ArrayLike) -> Array:
+    """log P(N = n), in the saddle-point form that does not cancel when n is large."""
+    n, mean = np.asarray(n, dtype=float), np.asarray(mean, dtype=float)
+    k = np.maximum(n, 1.0)
+    inverse_square = 1 / k**2
+    series = np.polyval([1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12], inverse_square) / k
+    log_peak = np.where(
+        k < 16, k * np.log(k) - k - special.gammaln(k + 1), -np.log(2 * np.pi * k) / 2 - series
+    )
+    with np.errstate(divide="ignore"):
+        log_ratio = np.where(mean < k / 2, np.log(mean / k), np.log1p((mean - k) / k))
+    return np.where(n == 0, -mean, log_peak + k * log_ratio - (mean - k))
+
+
+def poisson_range(mean: float, size: float) -> tuple[int, int]:
+    """Counts (low, high) with P(N < low) and P(N > high) each below ``size``, by Chernoff."""
+    if mean == 0:
+        return 0, 0
+    depth = -math.log(size)
+    spread = math.sqrt(2 * mean * depth)
+    high = mean + spread + depth
+    for _ in range(4):  # Newton's method, from above, on n log(n / mean) - n + mean = depth
+        log_ratio = math.log(high) - math.log(mean)
+        if log_ratio < 1e-3:
+            break
+        high = (depth + high - mean) / log_ratio
+    return max(0, math.floor(mean - spread)), math.ceil(high)

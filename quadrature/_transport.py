@@ -1,0 +1,78 @@
+"""A chain of transport equations on the unit square, each fed by the one before it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dtrsyl
+
+from nhppgp.quadrature._legendre import Basis
+from nhppgp.quadrature._types import Array
+
+
+class Link(NamedTuple):
+    """What an equation has along t: its damping d, and its gain g(t) as a Schur-basis matrix."""
+
+    damping: float
+    gain: Array
+
+    @classmethod
+    def of(cls, basis: Basis, damping: float, gain: Array) -> "Link":
+        # The mean is kept out of the rotation: its rounding would add up along a long chain.
+        mean = float(gain[0] if np.ptp(gain) == 0 else gain.mean())
+        return cls(damping, mean * np.eye(basis.order) + _multiplier(basis, gain - mean))
+
+
+def _multiplier(basis: Basis, values: Array) -> Array:
+    """Multiplication by a function, in the Schur basis, acting on row vectors."""
+    z = basis.rotation
+    return (z.T @ basis.to_values * values) @ (basis.to_coefficients @ z)
+
+
+def solve_chain(
+    basis: Basis,
+    links: list[Link],
+    speeds: Array,
+    factor: tuple[Array, Array],
+    start: Array,
+    inflow: Array,
+    *,
+    source: tuple[Array, Array] | None = None,
+    tilt: tuple[float, float] = (0.0, 0.0),
+    negligible: float = 0.0,
+) -> Array:
+    """Solve ∂u_n/∂t + speed_n ∂u_n/∂x + d_n u_n = g_n(t) F(x) u_{n-1} + s_n(t) q(x).
+
+    ``factor`` is (F, 1 - F) at the nodes. ``start`` is u_n(0, x), ``inflow`` is u_n(t, 0) and
+    ``source`` is (s_n, q), all as coefficients. They may cover only the first equations; the chain
+    then stops at the first u_n beyond them that is ``negligible``. With ``tilt`` = (σ, μ), data and
+    solution are those of u exp(-σ x - μ t).
+
+    In the Schur basis of the derivative each equation is a triangular Sylvester equation, which
+    LAPACK solves stably at any order. Returns coefficients of shape (n, x degree, t degree).
+    """
+    z, lifting, given = basis.rotation, basis.lifting, len(start)
+    u = np.zeros((len(links), basis.order, basis.order))
+    pairs = [(start @ z, lifting), (lifting, speeds[:given, None] * inflow @ z)]
+    if source is not None:
+        pairs.append((source[1] @ z, source[0] @ z))
+    in_x, in_t = (np.broadcast_arrays(*side, start)[:-1] for side in zip(*pairs, strict=True))
+    np.matmul(np.stack(in_x, axis=2), np.stack(in_t, axis=1), out=u[:given])
+
+    near_one = factor[0].min() > 0.5
+    multiplier = _multiplier(basis, factor[1] if near_one else factor[0]).T
+    identity = np.eye(basis.order)
+    across = np.asfortranarray(basis.triangle + tilt[0] * identity)
+    damping = None
+    for n, (link, speed, block) in enumerate(zip(links, speeds.tolist(), u, strict=True)):
+        if link.damping != damping:
+            damping = link.damping
+            along = np.asfortranarray(basis.triangle + (damping + tilt[1]) * identity)
+        if n:
+            fed = multiplier.dot(u[n - 1])
+            block += (u[n - 1] - fed if near_one else fed).dot(link.gain)
+        dtrsyl(along, speed * across, block.T, "N", "T", 1, True)  # solves in place
+        if n >= given - 1 and np.abs(block).max() < negligible:
+            u = u[: n + 1]
+            break
+    solution: Array = z @ u @ z.T
+    return solution

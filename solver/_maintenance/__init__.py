@@ -1,0 +1,1 @@
+"""Inspection policies: their transition kernel, stationary law, cost and optimum."""

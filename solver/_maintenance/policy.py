@@ -1,0 +1,78 @@
+"""What the user states about maintenance."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nhppgp import _checks as checks
+from nhppgp.quadrature._types import Array
+
+
+@dataclass(frozen=True)
+class Policy:
+    """When to inspect, and when to replace.
+
+    In the paper's letters the fields are T, M, T_r and k. With n defects and a largest level w,
+    the next inspection comes after max(T_r, T k^n (1 - w / M)). The system is replaced at an
+    inspection that finds a defect at M or above. T = T_r gives periodic inspection.
+    """
+
+    first_interval: float
+    preventive_level: float
+    min_interval: float
+    count_factor: float = 1.0
+
+    def __post_init__(self) -> None:
+        checks.store(
+            self,
+            first_interval=checks.positive("first_interval", self.first_interval),
+            preventive_level=checks.non_negative("preventive_level", self.preventive_level),
+            min_interval=checks.positive("min_interval", self.min_interval),
+            count_factor=checks.positive("count_factor", self.count_factor),
+        )
+        if self.min_interval > self.first_interval:
+            raise ValueError(
+                f"min_interval ({self.min_interval:g}) must not exceed "
+                f"first_interval ({self.first_interval:g})"
+            )
+        if self.count_factor > 1:
+            raise ValueError(f"count_factor must lie in (0, 1], but is {self.count_factor:g}")
+
+    def interval(self, levels: Iterable[float] = ()) -> float:
+        """The time to the next inspection. A system that is replaced starts anew."""
+        levels = checks.sequence("levels", levels)
+        if not levels or max(levels) >= self.preventive_level:
+            return self.first_interval
+        return float(self._intervals(len(levels), max(levels) / self.preventive_level))
+
+    def _intervals(self, count: ArrayLike, share: ArrayLike) -> Array:
+        """The scheduling function, where the largest level is this share of M."""
+        planned = self.first_interval * np.power(self.count_factor, count) * np.subtract(1, share)
+        return np.maximum(self.min_interval, planned)
+
+    def _check(self, threshold: float) -> None:
+        if self.preventive_level > threshold:
+            raise ValueError(
+                f"preventive_level ({self.preventive_level:g}) must not exceed "
+                f"the threshold ({threshold:g})"
+            )
+
+
+@dataclass(frozen=True)
+class Costs:
+    """The cost of an inspection, of each kind of replacement, and of a unit of downtime.
+
+    The corrective cost stands instead of the preventive one; the inspection is paid either way.
+    """
+
+    inspection: float
+    preventive: float
+    corrective: float
+    downtime: float
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            cost = checks.non_negative(f"the {field.name} cost", getattr(self, field.name))
+            checks.store(self, **{field.name: cost})

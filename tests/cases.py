@@ -1,0 +1,98 @@
+"""Reference cases, random models, and closed forms that share no code with the package."""
+
+import csv
+import io
+import json
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import strategies as st
+from scipy import integrate, special
+
+import nhppgp as ng
+
+ROOT = Path(__file__).parent.parent
+EXAMPLES = ROOT / "examples"
+EXAMPLE_1 = ng.Model(1.0, 1.0, 1.0, 1.01)
+EXAMPLE_2 = ng.Model(0.75, 1.0, 1.0, 1.1)
+
+
+def references(name, keep=lambda case: True):
+    cases = json.loads((ROOT / "tests" / "data" / f"{name}.json").read_text())
+    return [pytest.param(case, id=case["name"]) for case in cases if keep(case)]
+
+
+def model_of(case):
+    arrivals = case["arrivals"]
+    if isinstance(arrivals, dict):
+        law = {"power-law": ng.PowerLaw, "piecewise": ng.Piecewise}[arrivals["kind"]]
+        arrivals = law(**{name: value for name, value in arrivals.items() if name != "kind"})
+    return ng.Model(arrivals, case["alpha"], case["beta"], case["c"], case.get("max_defects"))
+
+
+def life_of(case):
+    return model_of(case).first_passage(
+        case["threshold"], case.get("levels", ()), case.get("age", 0)
+    )
+
+
+def rows_of(text):
+    return list(csv.DictReader(io.StringIO(text)))
+
+
+def rate_of(arrivals):
+    match arrivals:
+        case ng.PowerLaw(scale, shape):
+            return lambda t: shape / scale * (t / scale) ** (shape - 1)
+        case ng.LogLinear(initial, growth):
+            return lambda t: initial * np.exp(growth * t)
+        case ng.Piecewise(breaks, rates):
+            return lambda t: np.array(rates)[np.searchsorted(breaks, t)]
+        case ng.Intensity(function):
+            return function
+    return lambda t: arrivals + 0 * t
+
+
+def independent_chf(model, threshold, t, levels=(), age=0.0):
+    """-log sf for c = 1: the defects that fail by t form a thinned Poisson process."""
+    rate, barrier = rate_of(model.arrivals), model.beta * threshold
+    breaks = [b - age for b in getattr(model.arrivals, "breaks", ()) if age < b < age + t]
+    total = sum(
+        integrate.quad(
+            lambda s: rate(age + s) * special.gammaincc(model.alpha * (t - s), barrier),
+            *ends,
+            epsabs=0,
+            epsrel=1e-13,
+            limit=200,
+            full_output=True,
+        )[0]
+        for ends in pairwise(sorted({*np.linspace(0, t, 17), *breaks}))
+    )
+    for level in levels:
+        arguments = model.alpha * t, model.beta * (threshold - level)
+        risk = special.gammaincc(*arguments)
+        total -= np.log1p(-risk) if risk < 0.5 else np.log(special.gammainc(*arguments))
+    return total
+
+
+laws = st.one_of(
+    st.floats(0.05, 2),
+    st.builds(ng.PowerLaw, st.floats(1.5, 4), st.floats(0.6, 2)),
+    st.builds(ng.LogLinear, st.floats(0.1, 1), st.floats(-0.4, 0.2)),
+    st.builds(
+        ng.Piecewise,
+        st.just([1.0, 2.5]),
+        st.lists(st.sampled_from([0, 0.3, 2]), min_size=3, max_size=3),
+    ),
+)
+dependence = st.one_of(st.floats(0.6, 1.3), st.floats(1.3, 4))
+
+
+def models(c=dependence):
+    return st.builds(ng.Model, laws, st.floats(0.3, 2), st.floats(0.3, 3), c)
+
+
+thresholds = st.floats(0.5, 8)
+shares = st.lists(st.floats(0, 0.999), max_size=3)
