@@ -10,7 +10,7 @@ table: .venv/installed
 	@$(BIN)/nhppgp table examples/maintenance-1.toml --times 0:15:1
 
 test: .venv/installed-dev
-	$(BIN)/python -m pytest --quiet --numprocesses 2
+	$(BIN)/python -m pytest --quiet --numprocesses 2 --dist loadgroup
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -11,7 +11,7 @@ from nhppgp import ConvergenceError, __version__
 
 __all__ = ["main"]
 
-_COMMANDS = ("table",)
+_COMMANDS = ("table", "verify", "cost", "optimize", "reproduce", "fit", "assess", "study")
 
 
 class _LazyGroup(click.Group):

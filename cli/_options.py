@@ -10,12 +10,12 @@ import click
 
 from nhppgp import _checks as checks
 from nhppgp._scenario import KEYS, LIST_VALUED, Scenario
+from nhppgp._table import MAX_ROWS
 from nhppgp.cli._formats import FORMATS
 from nhppgp.cli._output import Destination
 from nhppgp.cli._scenario_file import read_scenario
 
 Command: TypeAlias = Callable[..., Any]
-MAX_ROWS = 2_000_000
 FILE = click.Path(path_type=Path)
 
 MODEL = {
@@ -45,6 +45,7 @@ COSTS = {
     "corrective": "The cost of a corrective replacement.",
     "downtime": "The cost of a unit of downtime.",
 }
+ALL = MODEL | STATE | POLICY | COSTS
 
 
 def scenario_options(

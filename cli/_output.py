@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -54,6 +54,13 @@ def check_target(path: Path) -> None:
     ]
     if sum(other.resolve() == path.resolve() for other in given) > 1:
         raise ValueError(f"{path} is named twice, and writing to it would overwrite the other use")
+
+
+def progress_bar(**options: Any) -> Any:
+    """A bar on standard error, shown only if that is a terminal."""
+    from tqdm import tqdm
+
+    return tqdm(disable=None, leave=False, **options)
 
 
 def _picture(draw: "Callable[[Axes], object]", kind: str) -> bytes:

@@ -11,7 +11,7 @@ from nhppgp import _checks as checks
 from nhppgp._files import decode, read_bytes
 from nhppgp._maintenance.policy import Costs, Policy
 from nhppgp._model import Model
-from nhppgp._scenario import LAWS, LIST_VALUED, Scenario, names
+from nhppgp._scenario import LAWS, LIST_VALUED, Scenario, names, plain
 
 _TOP = ("threshold", "levels", "age")
 _TABLES = {"model": names(Model), "policy": names(Policy), "costs": names(Costs)}
@@ -61,7 +61,7 @@ def _known(entries: Mapping[str, Any], keys: tuple[str, ...], place: str) -> Non
 
 def document(scenario: Scenario) -> dict[str, Any]:
     """The settings as plain values, nested as in a file."""
-    settings = {name: plain(value) for name, value in scenario.settings.items()}
+    settings = {name: plain(name, value) for name, value in scenario.settings.items()}
     if isinstance(kind := settings.get("arrivals"), str):
         parameters = {name: settings[name] for name in names(LAWS[kind])}
         settings["arrivals"] = {"kind": kind} | parameters
@@ -70,15 +70,6 @@ def document(scenario: Scenario) -> dict[str, Any]:
         if entries := {name: settings[name] for name in keys if name in settings}:
             nested[table] = entries
     return nested
-
-
-def plain(value: Any) -> Any:
-    """A setting as a number, a name or a list of them."""
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if value is None or isinstance(value, int) or (isinstance(value, str) and value in LAWS):
-        return value
-    return int(value) if isinstance(value, str) and value.isdecimal() else float(value)
 
 
 def toml(scenario: Scenario) -> str:

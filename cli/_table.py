@@ -1,6 +1,7 @@
 """``nhppgp table``."""
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -8,13 +9,14 @@ import numpy as np
 
 from nhppgp import FirstPassage
 from nhppgp import _checks as checks
+from nhppgp._life import METHODS
 from nhppgp._passage.tolerance import DEEPEST, Tolerance
-from nhppgp._scenario import Scenario
-from nhppgp._table import reliability_table
+from nhppgp._scenario import Scenario, plain
+from nhppgp._table import MAX_ROWS, reliability_table
 from nhppgp.cli import _options as options
-from nhppgp.cli._formats import Table
+from nhppgp.cli._formats import Digits, Table
 from nhppgp.cli._output import Destination
-from nhppgp.cli._scenario_file import document, plain
+from nhppgp.cli._scenario_file import document
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,6 +31,8 @@ def _probability(value: float) -> str:
 _STYLES = {
     "t": "{:.12g}".format,
     "sf": _probability,
+    "lower": _probability,
+    "upper": _probability,
     "cdf": lambda value: f"{value:.8e}" if DEEPEST <= value < 1e-3 else _probability(value),
     "pdf": "{:.5e}".format,
     "hf": "{:.5e}".format,
@@ -39,48 +43,86 @@ _STYLES = {
 @click.command()
 @options.scenario_options(options.MODEL | options.STATE, lists=True)
 @click.option("--times", help="start:stop:step or a comma list.  [default: most of the life]")
-@click.option("--atol", type=float, help="Absolute tolerance of sf.  [default: 1e-12]")
-@click.option("--rtol", type=float, help="Relative tolerance of sf.")
+@click.option("--method", type=click.Choice(METHODS), default="sweep", help="For sf and cdf.")
+@click.option("--atol", type=float, help="Absolute tolerance of sf and cdf.")
+@click.option("--rtol", type=float, help="Relative tolerance of sf and cdf.")
+@click.option("--digits", type=click.IntRange(1), help="Give sf to this many significant digits.")
+@click.option("--bounds", is_flag=True, help="Add the lower and upper bounds of Lemma 6.")
+@options.seed_option
 @options.output_options(plot="the curves")
 def table(
     scenario: Scenario,
     times: str | None,
+    method: str,
     atol: float | None,
     rtol: float | None,
+    digits: int | None,
+    bounds: bool,
+    seed: int,
     destination: Destination,
 ) -> None:
     """Print a reliability table, from a scenario file or from flags alone.
 
     Flags override the file. A comma list, as in --c 1,1.1,2, gives one curve for each value.
     """
-    stated = None if times is None else parse_times(times)
-    if scenario.count() * (len(stated) if stated is not None else 21) > options.MAX_ROWS:
-        raise ValueError(f"the table is past the limit of {options.MAX_ROWS:,} rows")
-    curves = [(point, each.life) for point, each in scenario.points()]
-    if stated is None:
-        stated = _default_times([life for _, life in curves])
-    t, tolerance = np.array(stated, dtype=float), Tolerance(atol, rtol)
+    stated, tolerance = None if times is None else parse_times(times), Tolerance(atol, rtol)
+    if digits and (method != "sweep" or tolerance.given):
+        raise ValueError("--digits has a method of its own; drop --method, --atol and --rtol")
+    if scenario.count() * (21 if stated is None else len(stated)) > MAX_ROWS:
+        raise ValueError(f"the table is past the limit of {MAX_ROWS:,} rows")
+    points, lives = zip(*((point, each.life) for point, each in scenario.points()), strict=True)
+    stated = _default_times(lives) if stated is None else stated
+    t = np.array(stated, dtype=float)
 
-    results = [reliability_table(life, t, tolerance) for _, life in curves]
+    curves, methods = [], set()
+    for life in lives:
+        columns, sf = reliability_table(life, t, tolerance, method, seed)
+        methods.add(("high precision" if digits else sf.method, sf.error_kind))
+        if bounds:
+            columns["lower"], columns["upper"] = life.bounds(t)
+        curve = {name: values.tolist() for name, values in columns.items()}
+        curves.append(curve | (_precise(life, stated, digits) if digits else {}))
 
-    columns: dict[str, list[Any]] = {
-        name: [plain(point[name]) for point, _ in curves for _ in t] for name in scenario.varied()
-    }
-    for name in results[0]:
-        columns[name] = [value for result in results for value in result[name].tolist()]
-    notes = []
-    if any(np.isnan(result["hf"]).any() for result in results):
+    used, kind = max(methods)
+    notes = [] if used == "sweep" else [f"sf and cdf by {used}; pdf and hf by the sweep."]
+    notes += ["The error is the half-width of a 99% interval."] * (kind == "ci99")
+    if any(np.isnan(curve["hf"]).any() for curve in curves):
         notes.append(f"hf is left out where sf is below {DEEPEST:g}.")
-    details = {"inputs": document(scenario), "method": "sweep", "atol": atol, "rtol": rtol}
+    details: dict[str, Any] = {"inputs": document(scenario), "method": used, "error_kind": kind}
+    details |= {"atol": atol, "rtol": rtol, "digits": digits, "seed": seed}
+    labels = {
+        name: [plain(name, point[name]) for point in points for _ in t]
+        for name in scenario.varied()
+    }
+    joined = {name: [value for curve in curves for value in curve[name]] for name in curves[0]}
+    destination.send(
+        Table(labels | joined, _STYLES, notes, details), lambda ax: _draw(ax, points, curves)
+    )
 
-    def draw(ax: "Axes") -> None:
-        from nhppgp import plot
 
-        for (point, _), result in zip(curves, results, strict=True):
-            label = ", ".join(f"{name} = {plain(value)}" for name, value in point.items())
-            plot._curve(ax, t, np.asarray(result["sf"], dtype=float), label or None)
+def _precise(life: FirstPassage, times: list[str], digits: int) -> dict[str, list[Any]]:
+    """sf to these significant digits, and cdf to as many decimals."""
+    from mpmath import mp
 
-    destination.send(Table(columns, _STYLES, notes, details), draw)
+    with mp.workdps(digits + 10):
+        values = [life.sf_mp(t, digits) for t in times]
+        rests = [mp.nint((1 - value) * 10**digits) / 10**digits for value in values]
+        return {
+            "sf": [Digits(mp.nstr(value, digits, strip_zeros=False)) for value in values],
+            "cdf": [Digits(mp.nstr(value, digits)) for value in rests],
+            "error": [6 * float(value) * 10.0**-digits for value in values],  # printing included
+        }
+
+
+def _draw(ax: "Axes", points: Sequence[dict[str, Any]], curves: list[dict[str, Any]]) -> None:
+    from nhppgp import plot
+
+    for point, curve in zip(points, curves, strict=True):
+        label = ", ".join(f"{name} = {value}" for name, value in point.items())
+        band = (curve["lower"], curve["upper"]) if "lower" in curve else None
+        plot._survival(
+            ax, np.array(curve["t"]), np.array(curve["sf"], dtype=float), band, label or None
+        )
 
 
 def parse_times(text: str) -> list[str]:
@@ -96,7 +138,7 @@ def parse_times(text: str) -> list[str]:
     return stated
 
 
-def _default_times(lives: list[FirstPassage]) -> list[str]:
+def _default_times(lives: Sequence[FirstPassage]) -> list[str]:
     """At most 21 round times, by which 99% of all failures have happened."""
     end = max(float(life.ppf(0.99 * life.cdf(math.inf))) for life in lives) or 1.0
     power = math.floor(math.log10(end / 20))

@@ -18,8 +18,8 @@ class Antiderivative:
 
     Panels are halved until f is resolved on each and agrees with its neighbours at the joints, so
     jumps and a singularity at 0 are found without being declared. A spike narrower than about
-    stop / 2000 can escape the first sampling unless ``breaks`` marks it. ``origin`` is the number
-    that f adds to its argument, whose rounding then limits what can be resolved.
+    stop / (8 panels) can escape the first sampling unless ``breaks`` marks it. ``origin`` is the
+    number that f adds to its argument, whose rounding then limits what can be resolved.
     """
 
     def __init__(
@@ -31,20 +31,23 @@ class Antiderivative:
         breaks: Iterable[float] = (),
         origin: float = 0.0,
         rtol: float = 2e-14,
+        panels: int = 256,
     ) -> None:
         self._basis = b = basis(_ORDER)
         since = stop if since is None else since
         graded = 64.0 ** -np.arange(1, 8)
         marks = np.array([since, *(x for x in breaks if 0 < x < stop)])
-        self._edges = np.union1d(stop * np.r_[np.linspace(0, 1, 257), graded, 1 - graded], marks)
-        self._coefficients = np.empty((len(self._edges) - 1, _ORDER))
+        self.edges = np.union1d(
+            stop * np.r_[np.linspace(0, 1, panels + 1), graded, 1 - graded], marks
+        )
+        self._coefficients = np.empty((len(self.edges) - 1, _ORDER))
         fresh: Mask = np.ones(len(self._coefficients), dtype=bool)
         while True:
-            starts, widths = self._edges[:-1], np.diff(self._edges)
+            starts, widths = self.edges[:-1], np.diff(self.edges)
             nodes = starts[fresh, None] + widths[fresh, None] * b.nodes
             self._coefficients[fresh] = f(nodes.ravel()).reshape(nodes.shape) @ b.to_coefficients
             self._totals = np.r_[0.0, np.cumsum(widths * self._coefficients[:, 0])]
-            reference = np.maximum(self._totals[:-1], np.interp(since, self._edges, self._totals))
+            reference = np.maximum(self._totals[:-1], np.interp(since, self.edges, self._totals))
             split = self._defects(marks[1:], origin) > rtol * reference + _TINY
             if not split.any():
                 return
@@ -54,24 +57,24 @@ class Antiderivative:
                     "it is too rough there, or its integral is infinite"
                 )
             cuts = starts + widths * np.where(starts == 0, 1 / 64, 1 / 2)
-            self._edges = np.insert(self._edges, np.flatnonzero(split) + 1, cuts[split])
+            self.edges = np.insert(self.edges, np.flatnonzero(split) + 1, cuts[split])
             self._coefficients = np.repeat(self._coefficients, 1 + split, axis=0)
             fresh = np.repeat(split, 1 + split)
 
     def _defects(self, breaks: Array, origin: float) -> Array:
         """The mass each panel may have missed, beyond what rounding explains."""
-        b, c, widths = self._basis, self._coefficients, np.diff(self._edges)
+        b, c, widths = self._basis, self._coefficients, np.diff(self.edges)
         joints = np.abs(c[:-1] @ b.right - c[1:] @ b.left)
-        joints[np.isin(self._edges[1:-1], breaks)] = 0
+        joints[np.isin(self.edges[1:-1], breaks)] = 0
         hidden = b.nodes[0] * np.maximum(np.r_[0, joints], np.r_[joints, 0])
         variation = np.abs(c[:, 1:]).sum(axis=1) + hidden
-        rounding = 8 * EPS * (widths * c[:, 0] + (origin + self._edges[1:]) * variation)
+        rounding = 8 * EPS * (widths * c[:, 0] + (origin + self.edges[1:]) * variation)
         defects: Array = widths * (tail(c) + hidden) - rounding
         return defects
 
     def __call__(self, x: Array) -> Array:
-        panel = np.clip(np.searchsorted(self._edges, x, "right") - 1, 0, len(self._edges) - 2)
-        start, width = self._edges[panel], np.diff(self._edges)[panel]
+        panel = np.clip(np.searchsorted(self.edges, x, "right") - 1, 0, len(self.edges) - 2)
+        start, width = self.edges[panel], np.diff(self.edges)[panel]
         local = self._basis.integral_to((x - start) / width).reshape(*np.shape(x), _ORDER)
         inside = width * np.einsum("...k,...k->...", local, self._coefficients[panel])
         return np.where(x > 0, np.maximum(self._totals[panel] + inside, 0.0), 0.0)
@@ -79,8 +82,8 @@ class Antiderivative:
     def inverse(self, value: Array) -> Array:
         """An x at which the integral reaches ``value``, by Newton's method inside a bracket."""
         b = self._basis
-        panel = np.clip(np.searchsorted(self._totals, value) - 1, 0, len(self._edges) - 2)
-        width, c = np.diff(self._edges)[panel], self._coefficients[panel]
+        panel = np.clip(np.searchsorted(self._totals, value) - 1, 0, len(self.edges) - 2)
+        width, c = np.diff(self.edges)[panel], self._coefficients[panel]
         target = (value - self._totals[panel]) / width
         low, high = np.zeros_like(target), np.ones_like(target)
         x = np.clip(target / np.maximum(c[..., 0], _TINY), 0, 1)
@@ -93,5 +96,5 @@ class Antiderivative:
             newton = x - miss / np.maximum(np.einsum("...k,...k->...", b.at(x), c), _TINY)
             inside = (low <= newton) & (newton <= high)
             x = np.where(settled, x, np.where(inside, newton, (low + high) / 2))
-        position: Array = self._edges[panel] + width * x
+        position: Array = self.edges[panel] + width * x
         return position

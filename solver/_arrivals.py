@@ -119,15 +119,15 @@ class LogLinear(Arrivals):
         if not (self.initial and self.growth):
             return Constant(self.initial)._expected(age, span)
         with np.errstate(over="ignore", invalid="ignore"):
-            stretch = np.expm1(np.multiply(self.growth, span)) / self.growth
+            folds = np.multiply(self.growth, span)
+            stretch = np.where(abs(folds) < 1e-17, span, np.expm1(folds) / self.growth)
             return np.where(np.greater(span, 0), self._rate(np.asarray(age)) * stretch, 0.0)
 
     def _wait(self, age: ArrayLike, expected: Array, within: ArrayLike) -> Array:
         steady = expected / np.maximum(self._rate(np.asarray(age)), 1e-300)
-        if not self.growth:
-            return steady
-        wait: Array = special.log1p(np.maximum(self.growth * steady, -1.0)) / self.growth
-        return np.minimum(wait, within)
+        folds = np.maximum(self.growth * steady, -1.0)
+        wait = np.where(abs(folds) < 1e-17, steady, special.log1p(folds) / (self.growth or 1.0))
+        return np.asarray(np.minimum(wait, within))
 
 
 @dataclass(frozen=True)

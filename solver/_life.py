@@ -1,18 +1,21 @@
 """The distribution of the time to failure."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nhppgp import _checks as checks
+from nhppgp._passage.bounds import lemma_6
 from nhppgp._passage.chain import Chain
+from nhppgp._passage.literal import Series
 from nhppgp._passage.passes import Sweeps
 from nhppgp._passage.summaries import moment, quantiles
 from nhppgp._passage.tolerance import QUANTITIES, Tolerance
 from nhppgp.quadrature._estimate import ConvergenceError, Estimate
+from nhppgp.quadrature._ordered import Scheme
 from nhppgp.quadrature._types import Array, Mask
 
 METHODS = ("sweep", "adaptive", "qmc", "simplex")
@@ -29,7 +32,6 @@ class FirstPassage:
 
     def __init__(self, chain: Chain) -> None:
         self._chain = chain
-        self._failed = any(gap <= 0 for gap in chain.gaps)
         self._sweeps = Sweeps(chain)
 
     def sf(self, t: ArrayLike) -> Any:
@@ -68,11 +70,11 @@ class FirstPassage:
 
     def mean(self) -> float:
         """The mean life to 1e-9 relative; inf if the system may never fail."""
-        return 0.0 if self._failed else moment(self._sweeps, "mean")
+        return 0.0 if self._chain.failed else moment(self._sweeps, "mean")
 
     def var(self) -> float:
         """The variance of the life to 1e-8 relative; inf if the system may never fail."""
-        return 0.0 if self._failed else moment(self._sweeps, "var")
+        return 0.0 if self._chain.failed else moment(self._sweeps, "var")
 
     def estimate(
         self,
@@ -82,24 +84,68 @@ class FirstPassage:
         *,
         atol: float | None = None,
         rtol: float | None = None,
+        seed: int = 0,
+        rule: Callable[[int], Scheme | None] | None = None,
     ) -> Estimate:
-        """One of "sf", "cdf", "pdf", "hf" and "chf", with an error of max(atol, rtol |value|)."""
+        """One of "sf", "cdf", "pdf", "hf" and "chf", with an error of max(atol, rtol |value|).
+
+        The methods other than "sweep" take the paper's n-fold integrals literally, for sf or cdf,
+        and list them in the result's ``terms``. Dimensions too high for "adaptive" or "simplex" go
+        to "qmc", and the result's ``method`` says so. ``rule`` maps n to a quadpy scheme for
+        "simplex", or to None for sampling; with a rule there is no default tolerance.
+        """
         checks.one_of("quantity", of, QUANTITIES)
         checks.one_of("method", method, METHODS)
         t, tolerance = checks.array("t", t), Tolerance(atol, rtol)
-        return require(self._swept(t, {of: tolerance})[of], of, t, tolerance)
+        if rule is not None and (method != "simplex" or not callable(rule)):
+            raise ValueError("rule needs method='simplex', and is a function from n to a scheme")
+        if method == "sweep":
+            return require(self._swept(t, {of: tolerance})[of], of, t, tolerance)
+        if of not in ("sf", "cdf"):
+            raise ValueError(f"the method {method!r} gives sf and cdf only; {of} needs the sweep")
+        series = Series(self._chain, of == "cdf", method, checks.whole("seed", seed, 0), rule)
+        inner = self._inner(t)
+        return series.estimate(t, inner, self._ends(of, t, inner), tolerance)
+
+    def bounds(self, t: ArrayLike) -> tuple[Any, Any]:
+        """A lower and an upper bound on sf: Lemma 6, corrected, for any c, start and cap."""
+        t = checks.array("t", t)
+        inner = self._inner(t)
+        ends = self._ends("sf", t, inner)
+        lower, upper = np.array(ends.value - ends.error), np.array(ends.value + ends.error)
+        pairs = np.reshape([lemma_6(self._chain, time) for time in t[inner].tolist()], (-1, 2))
+        lower[inner], upper[inner] = pairs.T
+        return lower.clip(0, 1)[()], upper.clip(0, 1)[()]
+
+    def sf_mp(self, t: checks.Number, digits: int = 30) -> Any:
+        """sf at one time, as an mpmath number with ``digits`` significant digits.
+
+        Parameters and times given as decimal strings are taken exactly; a float is taken as the
+        binary number that it is. The intensity must be smooth between its breaks.
+        """
+        from nhppgp._passage.precise import survival  # loads mpmath and FLINT
+
+        return survival(self._chain, t, checks.whole("digits", digits))
+
+    def _inner(self, t: Array) -> Mask:
+        """The times at which there is something to integrate."""
+        return np.asarray((t > 0) & (t < math.inf) & (not self._chain.failed))
+
+    def _ends(self, quantity: str, t: Array, inner: Mask) -> Estimate:
+        """A quantity at the other times."""
+        return self.estimate(np.where(inner, 0.0, t), quantity)
 
     def _swept(
         self, t: Array, wanted: Mapping[str, Tolerance], hazard_floor: float = 0.0
     ) -> dict[str, Estimate]:
         """The sweep's best estimates of several quantities, not yet held to the tolerance."""
         times, position = np.unique(t[t >= 0], return_inverse=True)
-        if not self._failed:
+        if not self._chain.failed:
             readings = self._sweeps.solve(times, wanted, hazard_floor)
         estimates = {}
         for quantity in wanted:
             value, error = np.full(t.shape, _BEFORE_START[quantity]), np.zeros(t.shape)
-            if self._failed:
+            if self._chain.failed:
                 value[t >= 0] = _FAILED[quantity]
             else:
                 value[t >= 0], error[t >= 0] = np.array(readings.of(quantity))[:, position]
@@ -120,7 +166,7 @@ class FirstPassage:
             value[end], error[end] = total, 1e-13 * total if total < math.inf else 0.0
 
     def _quantiles(self, sf: Array, cdf: Array) -> Any:
-        if self._failed:
+        if self._chain.failed:
             return np.zeros(sf.shape)[()]
         return quantiles(self._sweeps, sf.ravel(), cdf.ravel()).reshape(sf.shape)[()]
 

@@ -21,6 +21,16 @@ def names(kind: Any) -> tuple[str, ...]:
     return tuple(field.name for field in fields(kind))
 
 
+def plain(name: str, value: Any) -> Any:
+    """A setting as a Python number or a list of them. Laws and their names stay as they are."""
+    if isinstance(value, list | tuple):
+        return [plain(name, item) for item in value]
+    if value is None or isinstance(value, Arrivals) or (isinstance(value, str) and value in LAWS):
+        return value
+    number = float(checks.finite(name, value))
+    return int(number) if name == "max_defects" and number.is_integer() else number
+
+
 LAW_KEYS = tuple(name for law in LAWS.values() for name in names(law))
 KEYS = ("threshold", "levels", "age", *names(Model), *LAW_KEYS, *names(Policy), *names(Costs))
 

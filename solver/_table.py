@@ -1,25 +1,40 @@
 """The columns of a reliability table."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from nhppgp._life import FirstPassage, require
 from nhppgp._passage.tolerance import DEEPEST, Tolerance
+from nhppgp.quadrature._estimate import Estimate
 from nhppgp.quadrature._types import Array
 
+MAX_ROWS = 2_000_000
 
-def reliability_table(life: FirstPassage, t: Array, tolerance: Tolerance) -> dict[str, Array]:
-    """t, sf, cdf, pdf, hf and the error of sf, from shared sweeps.
 
-    ``tolerance`` holds for sf and cdf. The hazard is NaN where sf is below the promised range.
+def reliability_table(
+    life: FirstPassage, t: Array, tolerance: Tolerance, method: str = "sweep", seed: int = 0
+) -> tuple[dict[str, Array], Estimate]:
+    """The columns t, sf, cdf, pdf, hf and error, and the estimate of sf that they hold.
+
+    ``method`` and ``tolerance`` are for sf and cdf; pdf and hf always come from the sweep. The
+    hazard is NaN where sf is below the promised range.
     """
     default = Tolerance()
-    wanted = {"sf": tolerance, "cdf": tolerance, "pdf": default, "hf": default}
+    swept = tolerance if method == "sweep" else default
+    wanted = {"sf": swept, "cdf": swept, "pdf": default, "hf": default}
     estimates = life._swept(t, wanted, hazard_floor=DEEPEST)
     for name in ("sf", "cdf", "pdf"):
         require(estimates[name], name, t, wanted[name])
     sf, hf = estimates["sf"], estimates["hf"]
     unknown = (sf.value < DEEPEST * (1 + 1e-5)) & ~default.met("hf", hf.value, hf.error, t)
-    hf.value[unknown] = hf.error[unknown] = 0.0
-    require(hf, "hf", t, default)
+    require(
+        replace(hf, value=hf.value[~unknown], error=hf.error[~unknown]), "hf", t[~unknown], default
+    )
     hf.value[unknown] = np.nan
-    return {"t": t} | {name: e.value for name, e in estimates.items()} | {"error": sf.error}
+
+    columns = {"t": t} | {name: estimate.value for name, estimate in estimates.items()}
+    if method != "sweep":
+        sf = life.estimate(t, method=method, atol=tolerance.atol, rtol=tolerance.rtol, seed=seed)
+        columns |= {"sf": sf.value, "cdf": 1 - sf.value}
+    return columns | {"error": sf.error}, sf

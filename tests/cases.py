@@ -12,11 +12,14 @@ from hypothesis import strategies as st
 from scipy import integrate, special
 
 import nhppgp as ng
+from nhppgp.validation import simulate_paths
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"
 EXAMPLE_1 = ng.Model(1.0, 1.0, 1.0, 1.01)
 EXAMPLE_2 = ng.Model(0.75, 1.0, 1.0, 1.1)
+POLICY = ng.Policy(6.6, 6.125, 1.0, 0.95)
+COSTS = ng.Costs(50, 300, 400, 100)
 
 
 def references(name, keep=lambda case: True):
@@ -96,3 +99,38 @@ def models(c=dependence):
 
 thresholds = st.floats(0.5, 8)
 shares = st.lists(st.floats(0, 0.999), max_size=3)
+
+
+def random_problem(seed, cap=None):
+    """A life and a time, over every built-in law, both sides of c = 1, and degraded starts."""
+    rng = np.random.default_rng(seed)
+
+    def spread(low, high):
+        return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+    threshold = spread(0.3, 20)
+    span = threshold + 1
+    rate = spread(0.5, 8) / span
+    law = [
+        rate,
+        ng.PowerLaw(1 / rate, spread(0.4, 2)),
+        ng.LogLinear(rate, rng.uniform(-1, 1) / span),
+        ng.Piecewise([0.3 * span, 0.6 * span], rate * rng.choice([0, 0.5, 2], 3)),
+    ][seed % 4]
+    c = [spread(0.5, 1), spread(1, 1.3), spread(1.3, 6)][seed % 3]
+    levels = threshold * rng.random(rng.choice([0, 0, 1, 2]))
+    age = rng.choice([0, span * rng.random()])
+    life = ng.Model(law, 1, 1, c, cap).first_passage(threshold, levels, age)
+    return life, span * rng.uniform(0.2, 1.2)
+
+
+def simulated_records(model, times, units, seed=0):
+    """The long layout of a simulated fleet, as a dict of columns."""
+    paths = simulate_paths(model, times, units, seed=seed)
+    rows = [
+        (unit, time, *reading)
+        for unit, (levels, counts) in enumerate(zip(paths.levels, paths.counts, strict=True))
+        for time, found, count in zip(times, levels, counts, strict=True)
+        for reading in list(enumerate(found[:count].tolist(), start=1)) or [(None, None)]
+    ]
+    return dict(zip(("unit", "time", "defect", "level"), zip(*rows, strict=True), strict=True))

@@ -1,1 +1,15 @@
-"""Simulation and checks."""
+"""Exact simulation, and checks of formulas against the solver."""
+
+from nhppgp.validation._check import Check, check_formula
+from nhppgp.validation._maintained import Cycles, simulate_cycles
+from nhppgp.validation._simulate import Paths, simulate_first_passage, simulate_paths
+
+__all__ = [
+    "Check",
+    "Cycles",
+    "Paths",
+    "check_formula",
+    "simulate_cycles",
+    "simulate_first_passage",
+    "simulate_paths",
+]

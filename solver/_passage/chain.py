@@ -27,6 +27,11 @@ class Chain:
     gaps: tuple[float, ...]  # β (z - x_i), one for each defect present at the start
     room: int | None  # the arrivals that the cap still allows
 
+    @property
+    def failed(self) -> bool:
+        """Whether a level has already reached the threshold."""
+        return min(self.gaps, default=1.0) <= 0
+
     @cached_property
     def may_freeze(self) -> bool:
         """Whether endless arrivals can slow the growth so much that the system never fails."""

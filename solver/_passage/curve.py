@@ -9,6 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial import legendre
 
+from nhppgp._passage.front import Cell
 from nhppgp._passage.panel import Span
 from nhppgp.quadrature._legendre import basis
 from nhppgp.quadrature._types import EPS, Array
@@ -22,7 +23,9 @@ class Output(NamedTuple):
     value: Array
     density: Array
     density_scale: float  # the size of the terms that cancel in the density
-    fall: float  # both polynomials are multiplied by exp(-fall τ)
+    terms: Array  # of the sum at the end of the panel, by arrivals, from the fewest on
+    fewest: int
+    cells: list[Cell]  # both polynomials carry the exponential factor of the last one
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,7 @@ class Piece:
     fall: float
     errors: Array  # one for each interval of _GRID
     lost: float
+    outputs: tuple[Output, Output]
 
     @classmethod
     def between(
@@ -44,7 +48,7 @@ class Piece:
 
         ``cells`` counts the cells solved since time 0, over which rounding has accumulated.
         """
-        coefficients = np.array(high[:2])
+        coefficients, fall = np.array(high[:2]), high.cells[-1].fall
         values = coefficients @ basis(len(high.value)).at(_GRID).T
         gap = np.abs(values - np.array(low[:2]) @ basis(len(low.value)).at(_GRID).T)
         sizes = np.abs(values)
@@ -52,11 +56,11 @@ class Piece:
         rounding = min(drift, 40 * math.sqrt(drift)) * sizes + 150 * sizes.max(axis=1)[:, None]
         errors = 2.5 * gap + EPS * rounding
         errors[1] += 500 * EPS * high.density_scale
-        errors *= np.exp(-high.fall * _GRID)
+        errors *= np.exp(-fall * _GRID)
         errors += lost * np.array([[1.0], [(20 + span.gain) / span.width]])
         # The gap passes through zero here and there, so each interval takes its neighbours' too.
         errors = sliding_window_view(errors[:, np.r_[0, : len(_GRID), -1]], 4, axis=1).max(axis=2)
-        return cls(span.start, end, coefficients, high.fall, errors, lost)
+        return cls(span.start, end, coefficients, fall, errors, lost, (low, high))
 
     def at(self, t: Array) -> tuple[Array, Array]:
         """Values and errors, each of shape (2, t)."""
@@ -64,6 +68,14 @@ class Piece:
         series = self.coefficients * basis(self.coefficients.shape[1]).right
         cell = np.clip(np.searchsorted(_GRID, x) - 1, 0, len(_GRID) - 2)
         return legendre.legval(2 * x - 1, series.T) * np.exp(-self.fall * x), self.errors[:, cell]
+
+    def term(self, arrived: int) -> tuple[float, float]:
+        """The part of the last value that has this many arrivals, and its error."""
+        low, high = (
+            float(terms[arrived - fewest]) if 0 <= arrived - fewest < len(terms) else 0.0
+            for terms, fewest in ((output.terms, output.fewest) for output in self.outputs)
+        )
+        return max(high, 0.0), 2.5 * abs(high - low) + float(self.errors[0, -1])
 
     @cached_property
     def last(self) -> float:
@@ -76,6 +88,10 @@ class Curve:
 
     def __init__(self, pieces: list[Piece]) -> None:
         self.pieces = pieces
+
+    @property
+    def end(self) -> float:
+        return self.pieces[-1].end
 
     @property
     def leftover(self) -> float:
@@ -94,6 +110,13 @@ class Curve:
         if first < len(t):
             errors[0, first:], errors[1, first:] = self.leftover, 100 * self.leftover / t[first:]
         return values, errors
+
+    def rule(self, stop: float = math.inf) -> tuple[Array, Array]:
+        """Nodes and weights that integrate the curve from 0 to ``stop``, or to its end."""
+        b = basis(48)
+        edges = np.unique(np.minimum([0.0, *(piece.end for piece in self.pieces)], stop))
+        widths = np.diff(edges)[:, None]
+        return (edges[:-1, None] + widths * b.nodes).ravel(), (widths * b.weights).ravel()
 
     def crossings(self, targets: Array, sign: float) -> tuple[Array, Array]:
         """When the probability, which rises if ``sign`` is 1, reaches each target; inf if never.

@@ -79,6 +79,13 @@ class Sweeps:
         count = next((k + 1 for k, piece in enumerate(pieces) if enough(piece)), len(pieces))
         return Curve(pieces[:count])
 
+    def up_to(self, goal: Goal, t: float) -> Curve:
+        """The sweep as far as t. A round horizon lets later calls share it, but a user's intensity
+        may not be defined beyond the times asked for."""
+        exact = isinstance(self.chain.law, Intensity) or t > 1e300
+        horizon = t if exact else 2.0 ** math.ceil(math.log2(t))
+        return self.curve(goal, horizon, lambda piece: piece.end >= t)
+
     def read(self, goal: Goal, t: Array) -> Readings:
         """One sweep's values at increasing positive times."""
         size = goal.atol / 100
@@ -90,13 +97,7 @@ class Sweeps:
         values[0] = goal.failure
         if alive.any():
             within = np.minimum(t[alive], stop)
-            # A round horizon lets later calls share the sweep. A user's intensity may not be
-            # defined beyond the times asked for.
-            last = horizon = float(within[-1])
-            if not isinstance(self.chain.law, Intensity) and last < 1e300:
-                horizon = 2.0 ** math.ceil(math.log2(last))
-            curve = self.curve(goal, horizon, lambda piece: piece.end >= last)
-            values[:, alive], errors[:, alive] = curve.at(within)
+            values[:, alive], errors[:, alive] = self.up_to(goal, float(within[-1])).at(within)
         if reason != "asked":
             values[1, t >= stop] = 0.0
             errors[0, t >= stop] += size

@@ -86,7 +86,7 @@ class Stepper:
             flow[block.rows] = outflow @ b.to_values * cell.along(b.nodes)
             lost += block.lost
 
-        output = self._output(panel, cell, block, start, inflow)
+        output = self._output(panel, done, block, start, inflow)
         checked = adapt and panel.span.start + panel.span.width > goal.since * (1 + 1e-9)
         if checked and (worst := max(worst, goal.answer_excess(b, cell, output.value))) > 1:
             return Rejection(done, worst)
@@ -112,6 +112,7 @@ class Stepper:
         sizes = peak * (np.abs(start).sum(axis=1) + np.abs(inflow).sum(axis=1) * (panel.shapes > 0))
         if feed is not None:
             sizes += np.abs(feed).sum(axis=1) * factor[1].max()
+        self.solves += 20  # what a cell costs even when it is empty
         band = np.flatnonzero(sizes > self.goal.negligible)
         if not band.size:
             return _Block(slice(0, 0), np.zeros((0, b.order, b.order)), float(sizes.sum()))
@@ -147,14 +148,14 @@ class Stepper:
         return goal.tilted(cell, float(rise), float(np.mean(logs[0] - logs[1])))
 
     def _output(
-        self, panel: Panel, cell: Cell, block: _Block, start: Array, inflow: Array
+        self, panel: Panel, cells: list[Cell], block: _Block, start: Array, inflow: Array
     ) -> Output:
         """The probability and the density at a = 0, from the last cell.
 
         The density is -Σ r_n ∂u_n/∂a. Where r_n is so large that the cell is crossed many times
         within the panel, that product cancels, and the other side of the equation stands in.
         """
-        b, rows, u = self.basis, block.rows, block.coefficients
+        b, cell, rows, u = self.basis, cells[-1], block.rows, block.coefficients
         edge, scale = b.right @ u, panel.scale[rows]
         values = edge @ b.to_values / scale
         speeds = panel.shapes[rows, None] / cell.width
@@ -172,5 +173,7 @@ class Stepper:
             values.sum(axis=0) @ b.to_coefficients,
             (-density if self.goal.failure else density) @ b.to_coefficients,
             float(magnitude) / panel.span.width,
-            cell.fall,
+            edge @ b.right * math.exp(-cell.fall),
+            int(panel.arrived[0] + rows.start),
+            cells,
         )

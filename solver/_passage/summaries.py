@@ -12,7 +12,6 @@ from nhppgp._passage.passes import MAX_CAUTION, SURVEY, Sweeps, tightened
 from nhppgp._passage.reach import reach
 from nhppgp._passage.tolerance import Tolerance
 from nhppgp.quadrature._estimate import ConvergenceError, Estimate
-from nhppgp.quadrature._legendre import basis
 from nhppgp.quadrature._special import vanishing_shape
 from nhppgp.quadrature._types import Array
 
@@ -98,13 +97,11 @@ def moment(sweeps: Sweeps, which: str) -> float:
 
 def _power(chain: Chain, curve: Curve, k: int) -> tuple[float, float]:
     """E[T^k] and its error, with a bound on the tail that the sweep did not follow."""
-    b = basis(48)
-    edges = np.array([0.0, *(piece.end for piece in curve.pieces)])
-    t = (edges[:-1, None] + np.diff(edges)[:, None] * b.nodes).ravel()
-    weights = k * t ** (k - 1) * np.outer(np.diff(edges), b.weights).ravel()
+    t, weights = curve.rule()
+    weights = weights * k * t ** (k - 1)
     values, errors = curve.at(t)
 
-    end, left = edges[-1], curve.leftover
+    end, left = curve.end, curve.leftover
     most = chain.room if chain.room is not None else 0
     if chain.c < 1 and chain.room is None:
         most = chain.arrival_range(chain.law._total(chain.age), left)[1]
@@ -115,3 +112,25 @@ def _power(chain: Chain, curve: Curve, k: int) -> tuple[float, float]:
         waiting = (2 * end) ** k * math.exp(-float(chain.expected(end)))
         tail, end = tail + waiting, 2 * end
     return float(values[0] @ weights), float(errors[0] @ weights + tail)
+
+
+def failure_and_downtime(sweeps: Sweeps, t: float) -> Array:
+    """cdf(t) and its integral from 0 to t, to within 1e-10 of 1 and of t."""
+    for caution in range(MAX_CAUTION + 1):
+        curve = sweeps.up_to(tightened(SURVEY, caution), t)
+        nodes, weights = curve.rule(t)
+        (sf, _), (errors, _) = curve.at(np.append(nodes, t))
+        if errors.max() < 1e-10:
+            return np.maximum([1 - sf[-1], t - sf[:-1] @ weights], 0.0)
+    raise ConvergenceError(f"the downtime before t = {t:g} could not be found to its tolerance")
+
+
+def survival_by_arrivals(chain: Chain, t: float, counts: list[int]) -> Estimate:
+    """The terms of sf(t) that have these numbers of arrivals, to 1e-10."""
+    for caution in range(MAX_CAUTION + 1):
+        last = Sweeps(chain).curve(tightened(SURVEY, caution), t, lambda _: False).pieces[-1]
+        values, errors = np.reshape([last.term(n) for n in counts], (-1, 2)).T
+        estimate = Estimate(values, errors, "estimate", "sweep")
+        if (errors <= 1e-10).all():
+            return estimate
+    raise ConvergenceError("the survival by number of defects missed its tolerance", estimate)

@@ -1,0 +1,103 @@
+"""``nhppgp fit``."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import nhppgp as ng
+from nhppgp import _checks as checks
+from nhppgp._files import write_atomically
+from nhppgp._inference.fit import ARRIVAL_PARAMETERS
+from nhppgp._inference.intervals import one_defect_from_the_start
+from nhppgp._scenario import Scenario
+from nhppgp.cli import _options as options
+from nhppgp.cli._formats import Table
+from nhppgp.cli._output import Destination, check_target, progress_bar
+from nhppgp.cli._records import records_options
+from nhppgp.cli._scenario_file import toml
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_STYLES = {"estimate": "{:.6g}".format} | dict.fromkeys(
+    ("standard_error", "low", "high"), "{:.4g}".format
+)
+
+
+@click.command()
+@records_options
+@click.option("--arrivals", type=click.Choice(list(ARRIVAL_PARAMETERS)), default="constant")
+@click.option("--fix", multiple=True, help="Parameters to hold, as in c=1,beta=2.")
+@click.option("--resolution", type=float, help="Take no growth as growth below this size.")
+@click.option("--max-defects", type=int, help="Arrivals stop at this count.")
+@click.option("--threshold", type=float, help="The failure level, for the scenario and the plot.")
+@click.option("--output", "-o", type=options.FILE, help="Write the model as a scenario file.")
+@click.option("--plot", type=options.FILE, help="Draw the records against the model.")
+@options.format_option
+def fit(
+    records: ng.Inspections,
+    fix: tuple[str, ...],
+    threshold: float | None,
+    output: Path | None,
+    plot: Path | None,
+    format: str | None,
+    **settings: Any,
+) -> None:
+    """Fit the model to inspection records by maximum likelihood."""
+    destination = Destination(format, plot=plot)
+    if output:
+        check_target(output)
+    if threshold is not None:
+        checks.positive("threshold", threshold)
+    fixed = {
+        name: checks.finite(name, value) for name, value in options.pairs("--fix", fix).items()
+    }
+    with progress_bar(unit="step") as bar:
+        result = ng.fit(records, fixed=fixed, **settings)
+        rows = []
+        for name, value in result.parameters.items():
+            bar.update()
+            error = result.standard_errors.get(name)
+            low, high = (None, None) if error is None else result.interval(name)
+            status = "fixed" if error is None else "estimated"
+            rows.append(
+                {
+                    "parameter": name,
+                    "estimate": value,
+                    "standard_error": error,
+                    "low": low,
+                    "high": high,
+                    "status": status,
+                }
+            )
+        test = result.independence_test
+
+    notes = [
+        "low and high bound the 95% profile-likelihood interval.",
+        f"Log-likelihood: {result.log_likelihood:.5f} (error {result.log_likelihood_error:.0e}).",
+        *(
+            [f"Test of c = 1: statistic {test.statistic:.2f}, p = {test.p_value:.2g}."]
+            if test
+            else []
+        ),
+        *result.notes,
+    ]
+    details = {
+        "log_likelihood": result.log_likelihood,
+        "log_likelihood_error": result.log_likelihood_error,
+        "independence_test": test._asdict() if test else None,
+        "notes": result.notes,
+    }
+
+    def draw(ax: "Axes") -> None:
+        from nhppgp import plot
+
+        plot.records(records, result.model, threshold=threshold, ax=ax)
+
+    destination.send(Table.of_rows(rows, styles=_STYLES, notes=notes, details=details), draw)
+    if output:
+        levels = [0.0] if one_defect_from_the_start(records) else None
+        reminder = "# Set the failure threshold here, or pass --threshold.\n" * (threshold is None)
+        text = reminder + toml(Scenario.of(result.model, threshold=threshold, levels=levels))
+        write_atomically(output, text.encode())

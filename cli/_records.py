@@ -1,0 +1,45 @@
+"""The options that say how to read a file of inspection records."""
+
+import functools
+from pathlib import Path
+from typing import Any
+
+import click
+
+from nhppgp import read_inspections
+from nhppgp._records.read import LAYOUTS
+from nhppgp._records.values import DATE_ORDERS, SECONDS
+from nhppgp.cli import _options as options
+
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "layout": {
+        "type": click.Choice(LAYOUTS),
+        "default": "long",
+        "help": "Wide: a row of times, then a row per unit.",
+    },
+    "install_date": {"help": "When the units were new, if the times are dates."},
+    "time_unit": {"type": click.Choice(list(SECONDS)), "help": "What to convert dates to."},
+    "date_order": {"type": click.Choice(DATE_ORDERS), "help": "If the file leaves it open."},
+    "decimal": {"type": click.Choice([".", ","]), "help": "If the file leaves it open."},
+    "sheet": {"help": "The sheet of a workbook."},
+    "encoding": {"help": "If it is not Unicode or Windows-1252."},
+}
+
+
+def records_options(command: options.Command) -> options.Command:
+    """Add the RECORDS argument and its options. The command gets ``records``, already read."""
+
+    @functools.wraps(command)
+    def run(records: Path, columns: tuple[str, ...], **rest: Any) -> Any:
+        reading = {name: rest.pop(name) for name in _OPTIONS}
+        return command(
+            records=read_inspections(
+                records, columns=options.pairs("--columns", columns), **reading
+            ),
+            **rest,
+        )
+
+    for name, settings in reversed(_OPTIONS.items()):
+        click.option("--" + name.replace("_", "-"), **settings)(run)
+    click.option("--columns", multiple=True, help="As in unit=Unit,time=Hours,level=Value.")(run)
+    return click.argument("records", type=options.FILE)(run)

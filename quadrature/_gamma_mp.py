@@ -1,0 +1,96 @@
+"""The regularised incomplete gamma functions at any precision, in both tails and in logarithms."""
+
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+import mpmath
+from mpmath import mp
+
+Real: TypeAlias = Any  # an mpmath number, or what converts to one exactly
+
+_GUARD = 15
+_LARGEST = 1e10
+
+
+def gamma_p(a: Real, y: Real, digits: int = 30) -> Real:
+    """P(a, y), the gamma CDF of shape a and rate 1, to ``digits`` significant digits.
+
+    Arguments may be numbers or decimal strings, and are taken exactly. P(0, y) = 1.
+    """
+    return _tails(a, y, digits)[0]
+
+
+def gamma_q(a: Real, y: Real, digits: int = 30) -> Real:
+    """Q(a, y) = 1 - P(a, y), to ``digits`` significant digits however small it is."""
+    return _tails(a, y, digits)[1]
+
+
+def log_gamma_p(a: Real, y: Real, digits: int = 30) -> Real:
+    """log P(a, y), to ``digits`` significant digits even where P is next to 1."""
+    return _log(*_tails(a, y, digits), digits)
+
+
+def log_gamma_q(a: Real, y: Real, digits: int = 30) -> Real:
+    """log Q(a, y), to ``digits`` significant digits even where Q is next to 1."""
+    q, p = _tails(a, y, digits)[::-1]
+    return _log(q, p, digits)
+
+
+def to_mpf(x: Real) -> Real:
+    """A number, fraction or decimal string at the working precision."""
+    if isinstance(x, Fraction):
+        return mp.mpf(x.numerator) / x.denominator
+    return mp.mpmathify(x if isinstance(x, int | float | mpmath.mpf) else _plain(x))
+
+
+def _plain(x: Real) -> Real:
+    return x.item() if hasattr(x, "item") else x if hasattr(x, "_mpf_") else str(x)
+
+
+def _log(value: Real, complement: Real, digits: int) -> Real:
+    with mp.workdps(digits + _GUARD):
+        return mp.log1p(-complement) if complement < 0.5 else mp.log(value)
+
+
+def _tails(a: Real, y: Real, digits: int) -> tuple[Real, Real]:
+    """(P, Q). mpmath's gammainc gives up on large shapes, so the expansions are called directly."""
+    if not isinstance(digits, int) or digits < 1:
+        raise ValueError(f"digits must be a positive whole number, not {digits!r}")
+    with mp.workdps(digits + _GUARD):
+        try:
+            shape, point = to_mpf(a), to_mpf(y)
+            valid = 0 <= shape <= _LARGEST and point >= 0
+        except (TypeError, ValueError, AttributeError):
+            valid = False
+        if not valid:
+            raise ValueError(f"need 0 <= a <= {_LARGEST:g} and y >= 0, not a = {a} and y = {y}")
+        if shape == 0 or point == mp.inf:
+            return mp.one, mp.zero
+        if point == 0:
+            return mp.zero, mp.one
+        far = point > shape + 8 * mp.sqrt(shape) + 40
+        # The exponent below cancels, and so does 1 - P: Q is above 1e-45 min(a, 1) unless far.
+        extra = int(mp.log10(10 + shape + point)) + (
+            0 if far else 45 - int(min(0, mp.log10(shape)))
+        )
+    with mp.workdps(digits + _GUARD + extra):
+        a, y = to_mpf(a), to_mpf(y)
+        factor = mp.exp(a * mp.log(y) - y - mp.loggamma(a))
+        if far:
+            q = factor * _continued_fraction(a, y)
+            return 1 - q, q
+        p = factor / a * mp.hypsum(1, 1, ("Z", "R"), (1, a + 1), y, maxterms=10**8)
+        return p, 1 - p
+
+
+def _continued_fraction(a: Real, y: Real) -> Real:
+    """Legendre's fraction for Γ(a, y) e^y y^-a, by Lentz's method."""
+    denominator = y + 1 - a
+    ratio, inverse = mp.inf, 1 / denominator
+    value, k = inverse, 0
+    while abs(ratio * inverse - 1) > 16 * mp.eps:
+        k += 1
+        numerator, denominator = k * (a - k), denominator + 2
+        ratio, inverse = denominator + numerator / ratio, 1 / (denominator + numerator * inverse)
+        value *= ratio * inverse
+    return value

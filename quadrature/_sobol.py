@@ -1,0 +1,74 @@
+"""Independent replications of scrambled Sobol points, and the interval they give."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import scipy
+from scipy import special
+
+from nhppgp.quadrature._types import Array
+
+REPLICATES = 32
+MAX_DIMENSION = 21_000
+_BITS = 30
+_NET_DIMENSION = 32
+_CHUNK = 2**19  # coordinates at a time
+
+
+class Replications:
+    """Sobol sequences, each with a scramble of its own."""
+
+    def __init__(self, dimension: int, seed: int, count: int = REPLICATES) -> None:
+        self._seed, self._dimension = seed, max(dimension, 1)
+        generators = np.random.default_rng(seed).spawn(count)
+        self._engines = [
+            scipy.stats.qmc.Sobol(self._dimension, bits=_BITS, rng=rng) for rng in generators
+        ]
+
+    def points(self, start: int, stop: int, n: int, stream: int = 0) -> Iterator[Array]:
+        """Points ``start`` to ``stop``, powers of two, in chunks of shape (replicate, point, n).
+
+        Each ``stream`` has a digital shift of its own, so that the errors of two are uncorrelated.
+        """
+        shape = len(self._engines), 1, n
+        shift = np.random.default_rng([self._seed, stream]).integers(2**_BITS, size=shape)
+        fitting = max(1, _CHUNK // (len(self._engines) * self._dimension))
+        size = min(stop - start, 1 << (fitting.bit_length() - 1))
+        for engine in self._engines:
+            engine.reset()
+            if start:
+                engine.fast_forward(start)
+        for _ in range(start, stop, size):
+            block = np.stack([engine.random(size)[:, :n] for engine in self._engines])
+            yield (((block * 2**_BITS).astype(np.int64) ^ shift) + 0.5) / 2**_BITS
+
+
+class Net:
+    """One scrambled Sobol net of ``size`` points, a power of two, handed out by coordinate.
+
+    Its first 2^k points are again a net, and stay one with their index as a further coordinate.
+    Coordinates past the first few dozen are plain random numbers.
+    """
+
+    def __init__(self, size: int, seed: Sequence[int]) -> None:
+        self.rng, self._shuffler = np.random.default_rng(seed).spawn(2)
+        points = scipy.stats.qmc.Sobol(_NET_DIMENSION, bits=_BITS, rng=self.rng).random(size)
+        self._digits = np.ascontiguousarray((points.T * 2**_BITS).astype(np.int32))
+        self.reshuffle()
+
+    def reshuffle(self, size: int | None = None) -> None:
+        """Shift the digits afresh, and keep only the first ``size`` points."""
+        self._digits = self._digits[:, :size]
+        self._shifts = self._shuffler.integers(2**_BITS, size=_NET_DIMENSION, dtype=np.int32)
+        self.offset = self._shuffler.random()
+
+    def column(self, k: int) -> Array:
+        if k >= _NET_DIMENSION:
+            return self.rng.random(self._digits.shape[1:])
+        return np.asarray(((self._digits[k] ^ self._shifts[k]) + 0.5) / 2**_BITS)
+
+
+def half_width(samples: Array) -> Array:
+    """Half of Student's 99% interval for the mean of replicates along the first axis."""
+    count = len(samples)
+    return np.asarray(special.stdtrit(count - 1, 0.995) * samples.std(axis=0, ddof=1) / count**0.5)

@@ -1,0 +1,1 @@
+"""From inspection records to a fitted model, and to decisions about a fleet."""

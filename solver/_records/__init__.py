@@ -1,0 +1,1 @@
+"""Inspection records: reading them as people save them."""

@@ -1,0 +1,131 @@
+"""``read_inspections``."""
+
+import datetime
+import os
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from nhppgp import _checks as checks
+from nhppgp._records import values
+from nhppgp._records.inspections import Inspections, Readings
+from nhppgp._records.layouts import Cells, Long, Wide
+from nhppgp._records.sheet import load
+from nhppgp.quadrature._types import Array, Integers, Mask
+
+LAYOUTS = ("long", "wide")
+
+
+def read_inspections(
+    source: Any,
+    *,
+    columns: Mapping[str, str] | None = None,
+    layout: str = "long",
+    install_date: str | datetime.date | None = None,
+    time_unit: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+) -> Inspections:
+    """Read records from CSV, TSV, text or xlsx, from a data frame, or from a dict of columns.
+
+    The long layout has the columns unit, time, defect and level; ``columns`` maps those names to
+    the source's own. An empty defect and level is an inspection that found nothing. Without a
+    defect column each unit has one defect. The wide layout is a row of times and a row per unit.
+
+    Times that are dates need a ``time_unit``, and an ``install_date`` or a column "installed".
+    ``date_order`` ("dmy" or "mdy") and ``decimal`` ("." or ",") settle what the file leaves open.
+    """
+    checks.one_of("layout", layout, LAYOUTS)
+    for name, value, choices in (
+        ("time unit", time_unit, values.SECONDS),
+        ("date order", date_order, values.DATE_ORDERS),
+        ("decimal mark", decimal, (".", ",")),
+    ):
+        if value is not None:
+            checks.one_of(name, value, choices)
+    if columns and layout == "wide":
+        raise ValueError("the wide layout has no columns to map")
+    reader = Wide() if layout == "wide" else Long(columns or {})
+    try:
+        rows, delimiter = load(source, reader.score, sheet, encoding)
+        cells = reader.cells(rows) if rows else None
+        if cells is None or not cells.rows:
+            raise ValueError("there are no readings")
+        text = cells.columns
+        dated = values.is_date(text["time"][0])
+        marks = _decimals([text["level"], [] if dated else text["time"]], delimiter, decimal)
+        level = values.numbers(text["level"], cells.rows, "level", marks[0])
+        if dated:
+            time = _ages(cells, install_date, time_unit, date_order)
+        elif install_date is not None:
+            raise ValueError(
+                f"an install date was given, but the time {text['time'][0]!r} is no date"
+            )
+        else:
+            time = values.numbers(text["time"], cells.rows, "time", marks[1])
+        return _assemble(cells, time, level)
+    except ValueError as error:
+        named = isinstance(source, str | os.PathLike) and str(source) not in str(error)
+        raise ValueError(f"{source}: {error}" if named else str(error)) from None
+
+
+def _decimals(
+    columns: list[list[str]], delimiter: str | None, stated: str | None
+) -> list[str | None]:
+    """Each column's decimal mark: its own cells decide, and failing that the other column's."""
+    if stated or (delimiter != ";" and not any("," in "".join(cells) for cells in columns)):
+        return [stated or "."] * len(columns)
+    proofs = [values.decimal_marks(cells) for cells in columns]
+    return [max(own or set().union(*proofs), default=None) for own in proofs]
+
+
+def _ages(cells: Cells, install_date: Any, time_unit: str | None, order: str | None) -> Array:
+    times, installed = cells.columns["time"], cells.columns.get("installed")
+    if time_unit is None or (install_date is None and installed is None):
+        raise ValueError(
+            f"the times are dates, such as {times[0]!r}: pass --time-unit, and --install-date "
+            "unless there is a column 'installed'"
+        )
+    places: list[str | int] = [*cells.rows, *cells.rows]
+    if install_date is not None:
+        installed, places = [str(install_date)], [*cells.rows, "the install date"]
+    seconds = values.dates([*times, *(installed or ())], places, order)
+    return (seconds[: len(times)] - seconds[len(times) :]) / values.SECONDS[time_unit]
+
+
+def _assemble(cells: Cells, time: Array, level: Array) -> Inspections:
+    def refuse(where: Mask, cause: str) -> None:
+        if where.any():
+            rows = list(dict.fromkeys(np.array(cells.rows)[where].tolist()))
+            listed = ", ".join(map(str, rows[:10])) + (" and more" if len(rows) > 10 else "")
+            raise ValueError(f"row{'s' * (len(rows) > 1)} {listed}: {cause}")
+
+    units, unit = _encode(cells.columns["unit"])
+    refuse((unit == 0) & (units[0] == ""), "the unit is empty")
+    refuse(np.isnan(time), "the time is empty")
+    refuse(time < 0, "the time is negative, or before the install date")
+    refuse(level < 0, "the level is negative")
+    found, defects, defect = ~np.isnan(level), None, np.zeros_like(unit)
+    if "defect" in cells.columns:
+        defects, defect = _encode(cells.columns["defect"])
+        blank = np.array([name.lower() in values.MISSING for name in defects])[defect]
+        refuse(~found & ~blank, "a defect has no level")
+        refuse(found & (defect == 0) & (defects[0] == ""), "a level has no defect")
+    return Inspections(
+        units,
+        defects,
+        Readings(unit, time, np.where(found, defect, -1), level, np.array(cells.rows)),
+    )
+
+
+def _encode(cells: Sequence[str]) -> tuple[tuple[str, ...], Integers]:
+    """The distinct names in natural order, so that the order of rows changes nothing."""
+    names = sorted(
+        set(cells), key=lambda name: (re.sub(r"\d+", lambda m: m[0].zfill(20), name), name)
+    )
+    index = {name: k for k, name in enumerate(names)}
+    return tuple(names), np.array([index[cell] for cell in cells])

@@ -1,0 +1,94 @@
+"""What a study computes at each point."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, TypeAlias
+
+from nhppgp import _checks as checks
+from nhppgp._life import METHODS as TABLE_METHODS
+from nhppgp._maintenance.evaluate import METHODS, PolicyEvaluation, evaluate_policy, figures
+from nhppgp._maintenance.optimize import VARIABLES, optimize_policy
+from nhppgp._passage.tolerance import Tolerance
+from nhppgp._scenario import Scenario
+from nhppgp._table import reliability_table
+from nhppgp.quadrature._estimate import Estimate
+
+Row: TypeAlias = dict[str, Any]
+
+_FIGURES = [field.name for field in fields(PolicyEvaluation) if field.type is Estimate]
+_EVALUATION = ("method", *(column for name in _FIGURES for column in (name, f"{name}_error")))
+
+
+def _table(
+    scenario: Scenario,
+    *,
+    times: Sequence[float] = (),
+    method: str = "sweep",
+    atol: float | None = None,
+    rtol: float | None = None,
+    seed: int = 0,
+) -> list[Row]:
+    columns, _ = reliability_table(
+        scenario.life, checks.array("times", times), Tolerance(atol, rtol), method, seed
+    )
+    return [
+        dict(zip(columns, row, strict=True))
+        for row in zip(*(x.tolist() for x in columns.values()), strict=True)
+    ]
+
+
+def _evaluation(result: PolicyEvaluation) -> Row:
+    numbers = [float(x) for each in figures(result).values() for x in (each.value, each.error)]
+    return dict(zip(_EVALUATION, [result.cost_rate.method, *numbers], strict=True))
+
+
+def _cost(s: Scenario, **options: Any) -> list[Row]:
+    return [_evaluation(evaluate_policy(s.model, s.threshold, s.policy, s.costs, **options))]
+
+
+def _optimum(s: Scenario, **options: Any) -> list[Row]:
+    best = optimize_policy(s.model, s.threshold, s.policy, s.costs, **options)
+    policy = {f"best_{name}": float(getattr(best.policy, name)) for name in VARIABLES}
+    return [policy | {"on_bound": " ".join(best.on_bound)} | _evaluation(best.evaluation)]
+
+
+@dataclass(frozen=True)
+class Task:
+    """``compute`` gives a point's rows, and takes the keyword options of the function ``like``."""
+
+    compute: Callable[..., list[Row]]
+    like: Callable[..., Any]
+    columns: tuple[str, ...]
+    methods: tuple[str, ...]
+    needs: tuple[str, ...]
+
+    def changed_options(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        """The options, checked, without those that are at their defaults."""
+        parameters = inspect.signature(self.like).parameters.values()
+        defaults = {
+            p.name: p.default
+            for p in parameters
+            if p.kind is p.KEYWORD_ONLY and p.name != "progress"
+        }
+        for name in options:
+            checks.one_of("option for this task,", name, defaults)
+        checks.one_of("method", options.get("method", defaults["method"]), self.methods)
+        Tolerance(options.get("atol"), options.get("rtol"))
+        return {name: value for name, value in options.items() if value != defaults[name]}
+
+
+_MAINTENANCE = "model", "threshold", "policy", "costs"
+TASKS = {
+    "table": Task(
+        _table, _table, ("t", "sf", "cdf", "pdf", "hf", "error"), TABLE_METHODS, ("life",)
+    ),
+    "cost": Task(_cost, evaluate_policy, _EVALUATION, METHODS, _MAINTENANCE),
+    "optimum": Task(
+        _optimum,
+        optimize_policy,
+        (*(f"best_{name}" for name in VARIABLES), "on_bound", *_EVALUATION),
+        METHODS,
+        _MAINTENANCE,
+    ),
+}

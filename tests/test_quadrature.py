@@ -1,0 +1,103 @@
+import math
+from pathlib import Path
+
+import mpmath
+import numpy as np
+import pytest
+import quadpy
+import scipy.special
+
+from nhppgp import quadrature
+from nhppgp.quadrature import ConvergenceError, collapsed_gauss, integrate_ordered
+from nhppgp.quadrature._gamma_table import gamma_p_inverse
+
+
+def exponential(s):
+    return np.exp(-s.sum(axis=1))
+
+
+def monomial(s):
+    return s[:, 0] * s[:, 2] ** 2  # integrates to 1 / 36 over the unit simplex in 3 dimensions
+
+
+@pytest.mark.parametrize(
+    ("method", "n"), [("adaptive", 1), ("adaptive", 3), ("simplex", 4), ("qmc", 6)]
+)
+def test_a_symmetric_product(method, n):
+    result = integrate_ordered(exponential, n, 2.0, method=method)
+    exact = (1 - math.exp(-2)) ** n / math.factorial(n)
+    assert abs(result.value - exact) <= result.error <= (1e-4 if method == "qmc" else 1e-10) * exact
+    assert result.error_kind == ("ci99" if method == "qmc" else "estimate")
+
+
+@pytest.mark.parametrize("method", ["adaptive", "simplex", "qmc"])
+def test_the_order_of_the_times_and_several_values_at_once(method):
+    result = integrate_ordered(lambda s: s, 3, method=method)
+    assert (abs(result.value - np.array([1, 2, 3]) / 24) <= result.error).all()
+
+
+@pytest.mark.parametrize(
+    "rule", [collapsed_gauss(3, 3), quadpy.tn.grundmann_moeller(3, 1), quadpy.t3.get_good_scheme(4)]
+)
+def test_a_fixed_rule_is_exact_to_its_degree_and_honest_beyond(rule):
+    assert integrate_ordered(monomial, 3, method="simplex", rule=rule).value == pytest.approx(
+        1 / 36
+    )
+    rough = integrate_ordered(exponential, 3, 4.0, method="simplex", rule=rule)
+    assert 1e-6 < abs(rough.value - (1 - math.exp(-4)) ** 3 / 6) <= rough.error
+    with pytest.raises(ConvergenceError):
+        integrate_ordered(exponential, 3, 4.0, method="simplex", rule=rule, atol=1e-9)
+
+
+@pytest.mark.parametrize("method", ["adaptive", "simplex", "qmc"])
+def test_nan_is_never_converged(method):
+    with pytest.raises(ValueError, match="NaN"):
+        integrate_ordered(lambda s: np.full(len(s), np.nan), 2, method=method)
+
+
+def boost(name):
+    path = Path(scipy.special.__file__).parent / "tests" / "data" / "boost.npz"
+    if not path.exists():
+        pytest.skip("this build of SciPy ships no test data")
+    return np.load(path)[f"igamma_{name}_data_ipp-igamma_{name}_data"]
+
+
+@pytest.mark.parametrize("name", ["small", "med", "int", "big"])
+def test_gamma_functions_match_boost(name):
+    for a, y, _, q, _, p in boost(name):
+        assert float(quadrature.gamma_p(a, y, 20)) == pytest.approx(p, rel=1e-15, abs=1e-307)
+        assert float(quadrature.gamma_q(a, y, 20)) == pytest.approx(q, rel=1e-15, abs=1e-307)
+
+
+@pytest.mark.parametrize("y", [90_000, 99_999, 102_600, 120_000])
+def test_gamma_functions_at_a_large_shape_match_a_poisson_sum(y):
+    with mpmath.workdps(70):
+        n, k = 100_000, 100_000 - (y > 100_000)
+        term, tail = mpmath.exp(k * mpmath.log(y) - y - mpmath.loggamma(k + 1)), 0
+        while term > tail * 1e-60:
+            tail += term
+            term, k = (term * k / y, k - 1) if y > n else (term * y / (k + 1), k + 1)
+        p, q = (1 - tail, tail) if y > n else (tail, 1 - tail)
+        logs = (mpmath.log1p(-q), mpmath.log(q)) if y > n else (mpmath.log(p), mpmath.log1p(-p))
+        names = "gamma_p", "gamma_q", "log_gamma_p", "log_gamma_q"
+        for name, exact in zip(names, (p, q, *logs), strict=True):
+            assert abs(getattr(quadrature, name)(n, y, 50) / exact - 1) < 1e-50
+
+
+def test_gamma_functions_at_the_edges():
+    with mpmath.workdps(50):
+        assert abs(quadrature.gamma_q("1e-60", "0.1") * 10**60 / mpmath.e1("0.1") - 1) < 1e-30
+    assert (
+        quadrature.gamma_p(0, 2),
+        quadrature.gamma_p(2, 0),
+        quadrature.gamma_q(2, math.inf),
+    ) == (1, 0, 0)
+    with pytest.raises(ValueError, match="y >= 0"):
+        quadrature.gamma_p(1, math.nan)
+
+
+def test_the_quantile_table():
+    rng = np.random.default_rng(0)
+    a, p = np.exp(rng.uniform(-6, 11, 20_000)), rng.random(20_000)
+    y = gamma_p_inverse(a, p)
+    assert abs(scipy.special.gammainc(a, y) - p)[y > 1e-300].max() < 3e-7

@@ -1,0 +1,172 @@
+import datetime
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from numpy.testing import assert_equal
+
+import nhppgp as ng
+from nhppgp._records import sheet
+
+HEADER = "unit,time,defect,level\n"
+CLEAN = HEADER + "Süd,1.5,,\nSüd,3,a,0.25\nSüd,4,a,1.5\nSüd,4,b,0.5\nN,0,a,1\nN,2,a,1.125\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def from_text(text, codec="utf-8", **options):
+        path = tmp_path / "records.csv"
+        path.write_bytes(text.encode(codec))
+        return ng.read_inspections(path, **options)
+
+    return from_text
+
+
+def content(records):
+    readings = records._sorted[0]
+    return records.units, readings.unit, readings.time, readings.defect, readings.level
+
+
+def test_a_clean_file(read):
+    expected = (
+        ("N", "Süd"),
+        [0, 0, 1, 1, 1, 1],
+        [0, 2, 1.5, 3, 4, 4],
+        [1, 1, -1, 1, 1, 2],
+        [1, 1.125, np.nan, 0.25, 1.5, 0.5],
+    )
+    assert_equal(content(read(CLEAN)), expected)
+    assert read(CLEAN).problems() == []
+
+
+@pytest.mark.parametrize("codec", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_encodings(read, codec):
+    assert_equal(content(read(CLEAN.replace("\n", "\r\n"), codec)), content(read(CLEAN)))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        CLEAN.replace(",", ";").replace(".", ","),
+        "sep=;\n" + CLEAN.replace(",", ";"),
+        CLEAN.replace(",", "\t"),
+        CLEAN.replace(",,", "").replace(",", "   "),
+        CLEAN.replace(",", " , "),
+        CLEAN.replace(",,", ",NA,NA"),
+        CLEAN.replace(HEADER, " UNIT,Time (h),Defect ,Level [mm]\n"),
+        "Pipe survey, 2024\n\n" + CLEAN.replace("\n", "\n,,,\n"),
+        HEADER + "".join(reversed(CLEAN.splitlines(keepends=True)[1:])),
+        CLEAN.replace("N,0", HEADER + "N,0"),
+    ],
+)
+def test_files_as_people_save_them(read, text):
+    assert_equal(content(read(text)), content(read(CLEAN)))
+
+
+def test_workbooks_frames_and_other_names(read, tmp_path):
+    expected = content(read(CLEAN))
+    frame = pd.read_csv(tmp_path / "records.csv")
+    assert_equal(content(ng.read_inspections(frame)), expected)
+    renamed = frame.rename(columns={"time": "Hours"}).set_index("unit")
+    assert_equal(content(ng.read_inspections(renamed, columns={"time": "hours"})), expected)
+    book = openpyxl.Workbook()
+    book.active.append(["Notes only"])
+    data = book.create_sheet("data")
+    for row in [
+        ["Title"],
+        [],
+        list(frame),
+        *frame.astype(object).where(frame.notna(), None).values.tolist(),
+    ]:
+        data.append(row)
+    book.save(tmp_path / "records.xlsx")
+    assert_equal(content(ng.read_inspections(tmp_path / "records.xlsx")), expected)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0,10,20\n0,0.5,1.25\n0,,2\n",
+        "Lasers 2024\nunit;0;10;20\n1;0;0,5;1,25\n2;0;;2\n",
+        "0 10 20\n0 0,5 1,25\n0 NA 2\n",
+    ],
+)
+def test_wide_layout(read, text):
+    long = "unit,time,level\n1,0,0\n1,10,0.5\n1,20,1.25\n2,0,0\n2,20,2\n"
+    assert_equal(content(read(text, layout="wide")), content(read(long)))
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "options"),
+    [
+        ("2024-02-01", "2024-03-13T12:00", {}),
+        ("01/02/2024", "13/03/2024 12:00", {}),
+        ("2/1/2024", "3/13/2024 12:00 PM", {}),
+        ("1 Feb 2024", "2024-03-13 13:00+01:00", {}),
+        ("01.02.2024", "2024-03-13 12:00", {"date_order": "dmy"}),
+    ],
+)
+def test_dates(read, first, second, options):
+    text = f"unit,time,level\nA,{first},1\nA,{second},2\n"
+    records = read(text, install_date=datetime.date(2024, 1, 1), time_unit="days", **options)
+    assert content(records)[2].tolist() == [31, 72.5]
+
+
+def test_an_install_date_for_each_unit(read):
+    text = "unit,installed,time,level\nA,2024-01-01,2024-01-15,1\nB,2024-01-08,2024-01-15,2\n"
+    assert content(read(text, time_unit="weeks"))[2].tolist() == [2, 1]
+
+
+@pytest.mark.parametrize(
+    ("body", "options", "message"),
+    [
+        ('A,"1,234",a,1\n', {}, "row 2: the time '1,234' is ambiguous.*--decimal"),
+        (
+            "A,01/02/2024,a,1\n",
+            {"install_date": "2023-01-01", "time_unit": "days"},
+            "day or the month",
+        ),
+        ("A,2024-02-01,a,1\n", {}, "--install-date"),
+        (
+            "A,2024-02-30,a,1\n",
+            {"install_date": "2023-01-01", "time_unit": "days"},
+            "row 2.*valid date",
+        ),
+        ("A,1,a,0,5\n", {}, "row 2 has 5 cells"),
+        ("A,1,a,deep\n", {}, "row 2: the level 'deep' is not a number"),
+        ("A,1,a,inf\n", {}, "'inf' is not a number"),
+        ("A,1,a,\n", {}, "row 2: a defect has no level"),
+        ("A,1,,2\n", {}, "a level has no defect"),
+        ("A,1,a,1\n,2,a,2\n", {}, "row 3: the unit is empty"),
+        ("A,-1,a,1\n", {}, "time is negative"),
+        ('A,1,a,1\n"B,1,a,1\nC,1,a,1\n', {}, "row 3: a quote"),
+        ("", {}, "no readings"),
+        ("A,1,a,1\n", {"columns": {"defect": "Pit"}}, "no column 'Pit'"),
+    ],
+)
+def test_what_cannot_be_read_says_why(read, body, options, message):
+    with pytest.raises(ValueError, match=message):
+        read(HEADER + body, **options)
+
+
+def test_a_stated_decimal_mark_settles_it(read):
+    text = HEADER + 'A,"1,234",a,1\n'
+    assert [content(read(text, decimal=mark))[2][0] for mark in ".,"] == [1234, 1.234]
+
+
+def test_the_size_limit(read):
+    with pytest.raises(ValueError, match="2,000,000 rows"):
+        read(HEADER + "A,1,a,1\n" * (sheet.MAX_ROWS + 100))
+
+
+def test_all_problems_are_reported_together(read):
+    records = read(HEADER + "A,1,a,2\nA,2,a,1\nB,1,b,1\nB,2,,\nC,1,c,1\nC,1,c,2\nD,1,d,1\nD,1,,\n")
+    with pytest.raises(ValueError, match="cannot be fitted") as caught:
+        ng.fit(records)
+    assert str(caught.value).splitlines()[1:] == [
+        "  row 3, unit 'A', defect 'a': the level falls from 2 (row 2) to 1",
+        "  row 4, unit 'B', defect 'b': the defect vanishes by the next inspection, at 2",
+        "  row 7, unit 'C', defect 'c': the level 2 conflicts with 1 in duplicate row 6",
+        "  row 8, unit 'D', defect 'd': it conflicts with row 9, which found nothing then",
+    ]

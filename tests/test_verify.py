@@ -1,0 +1,97 @@
+import json
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from cases import EXAMPLES, independent_chf
+
+import nhppgp as ng
+from nhppgp.validation import _verify, check_formula
+from nhppgp.validation._claims import Setting
+from nhppgp.validation._lemmas import LEMMAS
+from nhppgp.validation._misprints import MISPRINTS
+from nhppgp.validation._policy_claims import POLICY_CLAIMS
+
+pytestmark = pytest.mark.xdist_group("verify")
+
+RIGHT = Setting(
+    "right",
+    ng.Model(0.4, 1, 1, 1.3),
+    3,
+    policy=ng.Policy(2.5, 2, 1, 0.9),
+    costs=ng.Costs(5, 30, 90, 50),
+)
+
+
+def with_alpha(factor):
+    """The same times and starts, for formulas that get the rates wrong by this factor."""
+
+    def altered(setting):
+        wrong = replace(setting, model=replace(setting.model, alpha=setting.model.alpha * factor))
+        vars(wrong)["times"] = setting.times
+        return wrong
+
+    return altered
+
+
+def wrong_formula(claim):
+    """c^n for c^(n-1), where that can show. Other claims get the mistake they guard against."""
+    if "Lemma 2" in claim.text:
+        return lambda s: claim.formula(s) * s.model.arrivals
+    if "f_Y / f_X" in claim.text:
+        return lambda s: -claim.formula(s)
+    if "P(X > x)" in claim.text:
+        return lambda s: 1 - claim.formula(s)
+    if "mass 1" in claim.text:
+        return lambda s: (
+            claim.formula(s).value - math.exp(-s.model.arrivals * s.policy.first_interval)
+        )
+    factor = (
+        1 / RIGHT.model.c**2
+        if "upper" in claim.text
+        else RIGHT.model.c ** (1 + ("lower" in claim.text))
+    )
+    return lambda s: claim.formula(s.remember(f"wrong {factor}", lambda: with_alpha(factor)(s)))
+
+
+@pytest.mark.parametrize("claim", LEMMAS + POLICY_CLAIMS, ids=lambda claim: claim.text)
+def test_every_check_passes_and_can_fail(claim):
+    assert claim.check(RIGHT).passed
+    assert not replace(claim, formula=wrong_formula(claim)).check(RIGHT).passed
+
+
+@pytest.mark.parametrize("misprint", MISPRINTS, ids=lambda misprint: misprint.place)
+def test_each_misprint_fails_and_its_correction_passes(misprint):
+    printed, corrected = (claim.check(misprint.setting) for claim in misprint.claims())
+    assert not printed.passed
+    assert corrected.passed
+
+
+def test_the_command_reports_a_failure(run, monkeypatch):
+    lemma_2 = LEMMAS[1]
+    monkeypatch.setattr(_verify, "LEMMAS", (lemma_2,))
+    assert run("verify", EXAMPLES / "crack.toml").status == 0
+    monkeypatch.setattr(
+        _verify, "LEMMAS", (lemma_2, replace(lemma_2, formula=wrong_formula(lemma_2)))
+    )
+    result = run("verify", EXAMPLES / "crack.toml", "--format", "json")
+    report = json.loads(result.out)
+    assert (result.status, report["passed"]) == (1, False)
+    assert [row["verdict"] for row in report["rows"]] == ["pass", "FAIL"]
+
+
+def test_a_conjecture_gets_its_worst_case():
+    def independent(arrivals, threshold, t):
+        return math.exp(-independent_chf(ng.Model(arrivals, 1, 1), threshold, t))
+
+    over = {"arrivals": [0.5, 1], "alpha": 1, "beta": 1, "threshold": 4, "t": np.array([2.0, 5.0])}
+    assert check_formula(independent, over | {"c": 1}, atol=1e-12).passed
+    assert check_formula(independent, over | {"c": [1, 1.5]}, relation=">=").passed
+    worst = check_formula(independent, over | {"c": [0.8, 0.9, 1.5]}, relation=">=")
+    assert not worst.passed
+    assert (worst.case["c"], worst.case["arrivals"], worst.case["t"]) == (0.8, 1, 5)
+    assert not check_formula(lambda t: math.nan, over).passed
+    assert check_formula(lambda x: x, {"x": [0.1, 2]}, reference=lambda x: math.sin(x)).case == {
+        "x": 2
+    }
