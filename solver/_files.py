@@ -5,6 +5,7 @@ import os
 import shutil
 from pathlib import Path
 
+CODE_PAGE = "cp1252"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -26,22 +27,39 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return data
 
 
+def encoding_of(data: bytes, name: str) -> str:
+    """The Unicode encoding that the bytes are in, or else the Western code page of Windows."""
+    for mark, codec in _MARKS:
+        if data.startswith(mark):
+            return codec
+    even, odd = (data[k:400:2].count(0) for k in (0, 1))
+    if 8 * max(even, odd) > min(len(data), 400):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    try:
+        data.decode()
+    except UnicodeDecodeError as error:
+        text = data.decode(errors="replace")
+        wide = len(text) - len(text.encode("ascii", "ignore"))
+        if wide <= 2 * text.count("\ufffd"):
+            return CODE_PAGE
+        line = data.count(b"\n", 0, error.start) + 1
+        raise ValueError(f"{name} is UTF-8 with a damaged character in line {line}") from None
+    return "utf-8"
+
+
 def decode(data: bytes, name: str, encoding: str | None = None) -> str:
-    """Text with plain newlines, from UTF-8, UTF-16, UTF-32 or else Windows-1252."""
-    marked = encoding or next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
-    if marked is None and b"\0" in data[:200]:
-        marked = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
-    for codec in [marked] if marked else ["utf-8", "cp1252"]:
-        try:
-            text = data.decode(codec)
-        except LookupError:
-            raise ValueError(f"unknown encoding {codec!r}") from None
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-            return text.replace("\ufeff", "").removesuffix("\x1a")
-    raise ValueError(f"{name} is not text in a known encoding; save it as UTF-8")
+    """Text with plain newlines and no byte-order mark."""
+    codec = encoding or encoding_of(data, name)
+    try:
+        text = data.decode(codec, "replace" if codec == CODE_PAGE else "strict")
+    except LookupError:
+        raise ValueError(f"unknown encoding {codec!r}") from None
+    except UnicodeDecodeError:
+        raise ValueError(f"{name} is not valid {codec} text") from None
+    if "\0" in text:
+        raise ValueError(f"{name} is not text: it holds a NUL character")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\ufeff", "").removesuffix("\x1a")
 
 
 def check_writable(path: Path) -> None:

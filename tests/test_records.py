@@ -141,6 +141,8 @@ def test_an_install_date_for_each_unit(read):
         ("A,1,a,1\n,2,a,2\n", {}, "row 3: the unit is empty"),
         ("A,-1,a,1\n", {}, "time is negative"),
         ('A,1,a,1\n"B,1,a,1\nC,1,a,1\n', {}, "row 3: a quote"),
+        ("A,1,a,1\nTotal,1,1,1\n", {}, "row 3: this looks like a summary"),
+        ("Труба,1,a,1\n", {"codec": "cp1251"}, "code page is ambiguous.*--encoding"),
         ("", {}, "no readings"),
         ("A,1,a,1\n", {"columns": {"defect": "Pit"}}, "no column 'Pit'"),
     ],
@@ -153,6 +155,15 @@ def test_what_cannot_be_read_says_why(read, body, options, message):
 def test_a_stated_decimal_mark_settles_it(read):
     text = HEADER + 'A,"1,234",a,1\n'
     assert [content(read(text, decimal=mark))[2][0] for mark in ".,"] == [1234, 1.234]
+
+
+def test_a_stated_code_page_is_used(read):
+    assert read(HEADER + "Труба,1,a,1\n", "cp1251", encoding="cp1251").units == ("Труба",)
+
+
+def test_a_stray_word_in_a_wide_file_does_not_shift_its_columns(read):
+    with pytest.raises(ValueError, match="row 3"):
+        read("0,10,20\n0,1,2\nend\n", layout="wide")
 
 
 def test_the_size_limit(read):

@@ -107,14 +107,16 @@ class Wide:
         times, body = rows[start][1], rows[start + 1 :]
         check_size(len(times) * len(body))
         cornered = not (is_number(times[0]) or is_date(times[0]))
-        named = cornered or any(
-            not is_number(cells[0]) and cells[0].lower() not in MISSING for _, cells in body
+        named = cornered or not any(
+            is_number(cells[0]) or cells[0].lower() in MISSING for _, cells in body
         )
         times = times[cornered:]
         result = Cells({"unit": [], "time": [], "level": []})
         for index, (number, cells) in enumerate(body, start=1):
             if len(cells) - named > len(times):
                 raise ValueError(f"row {number} has more levels than there are times")
+            if all(level.lower() in MISSING for level in cells[named:]):
+                raise ValueError(f"row {number} has no levels")
             for time, level in zip(times, cells[named:], strict=False):
                 if level.lower() not in MISSING:  # the unit was not inspected then
                     result.rows.append(number)

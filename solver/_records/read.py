@@ -16,6 +16,7 @@ from nhppgp._records.sheet import load
 from nhppgp.quadrature._types import Array, Integers, Mask
 
 LAYOUTS = ("long", "wide")
+_SUMMARIES = ("total", "totals", "grand total", "subtotal", "sum", "mean", "average")
 
 
 def read_inspections(
@@ -51,7 +52,7 @@ def read_inspections(
         raise ValueError("the wide layout has no columns to map")
     reader = Wide() if layout == "wide" else Long(columns or {})
     try:
-        rows, delimiter = load(source, reader.score, sheet, encoding)
+        rows, delimiter, guessed_code_page = load(source, reader.score, sheet, encoding)
         cells = reader.cells(rows) if rows else None
         if cells is None or not cells.rows:
             raise ValueError("there are no readings")
@@ -67,6 +68,11 @@ def read_inspections(
             )
         else:
             time = values.numbers(text["time"], cells.rows, "time", marks[1])
+        if guessed_code_page and (odd := re.search(r"[^\0-\x7f]{3,}", " ".join(text["unit"]))):
+            raise ValueError(
+                f"the code page is ambiguous: as Western European, a unit's name reads {odd[0]!r}; "
+                "name it with --encoding, such as cp1251, or save the file as UTF-8"
+            )
         return _assemble(cells, time, level)
     except ValueError as error:
         named = isinstance(source, str | os.PathLike) and str(source) not in str(error)
@@ -106,6 +112,8 @@ def _assemble(cells: Cells, time: Array, level: Array) -> Inspections:
 
     units, unit = _encode(cells.columns["unit"])
     refuse((unit == 0) & (units[0] == ""), "the unit is empty")
+    summary = np.array([name.lower().rstrip(":") in _SUMMARIES for name in units])[unit]
+    refuse(summary, "this looks like a summary of other rows; remove it, or rename the unit")
     refuse(np.isnan(time), "the time is empty")
     refuse(time < 0, "the time is negative, or before the install date")
     refuse(level < 0, "the level is negative")

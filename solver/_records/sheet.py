@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from nhppgp import _checks as checks
-from nhppgp._files import decode, read_bytes
+from nhppgp._files import CODE_PAGE, decode, encoding_of, read_bytes
 
 MAX_ROWS = 2_000_000
 MAX_BYTES = 256 * 2**20
@@ -30,6 +30,7 @@ class Sheet(NamedTuple):
 
     rows: list[Row]
     delimiter: str | None = None
+    guessed_code_page: bool = False
 
 
 def load(source: Any, score: Score, sheet: str | None, encoding: str | None) -> Sheet:
@@ -45,7 +46,8 @@ def load(source: Any, score: Score, sheet: str | None, encoding: str | None) -> 
     if sheet is not None:
         raise ValueError("a sheet was named, but this is not a workbook")
     check_size(max(data.count(b"\n"), data.count(b"\r")) - _PREVIEW)
-    lines = decode(data, "the file", encoding).split("\n")
+    codec = encoding or encoding_of(data, "the file")
+    lines = decode(data, "the file", codec).split("\n")
     declared = lines[0].strip('"').lower().startswith("sep=") and lines[0].strip('"')[4:5]
     if declared:
         lines[0] = ""
@@ -60,7 +62,9 @@ def load(source: Any, score: Score, sheet: str | None, encoding: str | None) -> 
 
     # Spaces also pad other delimiters, so they lose a tie.
     delimiter = declared or max(_DELIMITERS, key=lambda each: rating(each) - (each == " ") / 2)
-    return Sheet(_trimmed(_split(lines, delimiter, True)), delimiter)
+    return Sheet(
+        _trimmed(_split(lines, delimiter, True)), delimiter, codec == CODE_PAGE and not encoding
+    )
 
 
 def check_size(rows: int) -> None:
@@ -73,7 +77,7 @@ def _split(lines: list[str], delimiter: str, strict: bool) -> Iterator[Row]:
         (line.strip().replace("\t", " ") if delimiter == " " else line.rstrip(" ")) + "\n"
         for line in lines
     )
-    reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True, strict=False)
+    reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True)
     for cells in reader:
         # A quote that never closes swallows the rest of the file.
         if strict and reader.line_num == len(lines) and cells and cells[-1].count("\n") > 1:

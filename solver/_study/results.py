@@ -58,9 +58,9 @@ class ResultsFile:
         """Keep the points that are complete. Failed ones are tried again."""
         text = decode(read_bytes(path, 2**32), str(path))
         try:
-            header, *rows = [row for row in csv.reader(io.StringIO(text)) if any(row)] or [
-                self._header
-            ]
+            header, *rows = [
+                row for row in csv.reader(io.StringIO(text)) if "".join(row).strip()
+            ] or [self._header]
         except csv.Error:
             header, rows = [], []
         if rows and not text.endswith("\n") and name.startswith(rows[-1][0]):
