@@ -4,7 +4,7 @@ BIN := .venv/bin
 FOLDERS := $(shell find solver quadrature validation cli -type d -not -name __pycache__)
 INSTALL := $(BIN)/python -m pip install --quiet --config-settings editable_mode=strict --editable
 
-.PHONY: table test lint bench clean
+.PHONY: table test lint bench accuracy figures clean
 
 table: .venv/installed
 	@$(BIN)/nhppgp table examples/maintenance-1.toml --times 0:15:1
@@ -17,8 +17,16 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p nhppgp
 
+# Benchmarks share the tests' reference cases. GROUPS picks some, as in GROUPS=survival.
 bench: .venv/installed-dev
-	$(BIN)/python benchmarks/targets.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/targets.py $(GROUPS)
+
+accuracy: .venv/installed-dev
+	PYTHONPATH=tests $(BIN)/python benchmarks/accuracy.py $(GROUPS)
+
+figures: .venv/installed-dev
+	PYTHONPATH=tests $(BIN)/python benchmarks/error_against_time.py
+	$(BIN)/jupyter execute --inplace notebooks/*.ipynb
 
 clean:
 	rm -rf .venv build dist *.egg-info

@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import legendre
 from scipy.linalg import schur
+from scipy.linalg.lapack import dtrsen
 from scipy.special import legendre_p_all
 
 from nhppgp.quadrature._types import Array
@@ -33,7 +34,12 @@ class Basis:
         self.derivative: Array = np.triu(np.outer(self.right, self.right)) + np.tril(
             np.outer(self.left, self.left), -1
         )
+        # Rounding makes some eigenvalues real at high orders. Putting them last keeps 2 × 2 blocks.
         triangle, rotation = schur(self.derivative)
+        paired = np.diag(triangle, -1) != 0
+        triangle, rotation = dtrsen(
+            np.r_[paired, 0] | np.r_[0, paired], triangle, rotation, job="N"
+        )[:2]
         self.triangle: Array = triangle
         self.rotation: Array = (rotation + _polished_inverse(rotation.T, rotation)) / 2
         # ``left`` in the Schur basis, chosen so that the rounded factors keep a constant constant.

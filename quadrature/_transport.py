@@ -1,5 +1,6 @@
 """A chain of transport equations on the unit square, each fed by the one before it."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,8 @@ from scipy.linalg.lapack import dtrsyl
 
 from nhppgp.quadrature._legendre import Basis
 from nhppgp.quadrature._types import Array
+
+_LONG_CHAIN = 150
 
 
 class Link(NamedTuple):
@@ -26,6 +29,21 @@ def _multiplier(basis: Basis, values: Array) -> Array:
     """Multiplication by a function, in the Schur basis, acting on row vectors."""
     z = basis.rotation
     return (z.T @ basis.to_values * values) @ (basis.to_coefficients @ z)
+
+
+def _by_lapack(along: Array, across: Array, speed: float, u: Array) -> None:
+    """Overwrite u with X, where X along^T + speed across X = u."""
+    dtrsyl(along, speed * across, u.T, "N", "T", 1, True)
+
+
+def _solver(basis: Basis, equations: int) -> Callable[[Array, Array, float, Array], None]:
+    in_pairs = basis.order % 2 == 0 and not np.diag(basis.triangle, -1)[1::2].any()
+    if equations < _LONG_CHAIN or not in_pairs:
+        return _by_lapack
+    from nhppgp.quadrature._sylvester import solve
+
+    compiled: Callable[[Array, Array, float, Array], None] = solve
+    return compiled
 
 
 def solve_chain(
@@ -48,7 +66,7 @@ def solve_chain(
     solution are those of u exp(-σ x - μ t).
 
     In the Schur basis of the derivative each equation is a triangular Sylvester equation, which
-    LAPACK solves stably at any order. Returns coefficients of shape (n, x degree, t degree).
+    is solved stably at any order. Returns coefficients of shape (n, x degree, t degree).
     """
     z, lifting, given = basis.rotation, basis.lifting, len(start)
     u = np.zeros((len(links), basis.order, basis.order))
@@ -62,7 +80,7 @@ def solve_chain(
     multiplier = _multiplier(basis, factor[1] if near_one else factor[0]).T
     identity = np.eye(basis.order)
     across = np.asfortranarray(basis.triangle + tilt[0] * identity)
-    damping = None
+    sylvester, damping = _solver(basis, len(links)), None
     for n, (link, speed, block) in enumerate(zip(links, speeds.tolist(), u, strict=True)):
         if link.damping != damping:
             damping = link.damping
@@ -70,7 +88,7 @@ def solve_chain(
         if n:
             fed = multiplier.dot(u[n - 1])
             block += (u[n - 1] - fed if near_one else fed).dot(link.gain)
-        dtrsyl(along, speed * across, block.T, "N", "T", 1, True)  # solves in place
+        sylvester(along, across, speed, block)
         if n >= given - 1 and np.abs(block).max() < negligible:
             u = u[: n + 1]
             break

@@ -22,7 +22,7 @@ from nhppgp.quadrature._types import Array, Integers, Mask
 
 _KEPT = 1024  # visits kept from each inspection, for the stationary law
 _SMALLEST = 16
-_EXHAUSTED = 1e-11
+_EXHAUSTED = 1e-10
 
 
 class Population(NamedTuple):
@@ -95,17 +95,20 @@ class Particles:
         if not problem.steady:  # first defects that arrive after the first inspection
             totals[2:] += self._score(interval, population.weights * (population.ages > 0))
         peak = 0.0
-        for _ in range(4 * MAX_INSPECTIONS):
+        for step in range(4 * MAX_INSPECTIONS):
             stay, cdfs = self._staying(interval)
+            present = (interval.levels >= 0).sum(axis=1)
+            if step == 0 and problem.steady:
+                stay *= _calibration(present, population.weights * stay, problem.first_counts)
             weight = float(population.weights @ stay)
             if weight <= _EXHAUSTED:
                 return Totals(*totals)
             peak = max(peak, weight)
             sampled = population.weights * stay * (population.ages > 0)  # the rest is known exactly
-            visits = np.bincount((interval.levels >= 0).sum(axis=1), sampled).astype(float)
+            visits = np.bincount(present, sampled).astype(float)
             self._counts = _padded_sum(self._counts, visits)
             population = self._inspect(population, interval, stay, cdfs)
-            population = self._thin(population, size * (weight / peak) ** 0.75)
+            population = self._thin(population, size * weight / peak)
 
             counts, largest = (population.levels >= 0).sum(axis=1), population.levels.max(axis=1)
             self._record(population, counts, largest)
@@ -233,6 +236,24 @@ class Particles:
         return Population(
             population.levels[index], population.ages[index], np.full(size, total[-1] / size)
         )
+
+
+def _calibration(counts: Integers, weights: Array, exact: Array) -> Array | float:
+    """Factors near 1 that give the weights the exact total, mean count and mean squared count.
+
+    This is a control variate that serves every later sum at once.
+    """
+    known, total = np.arange(1, len(exact) + 1), exact.sum()
+    if total < 1e-6 or len(exact) < 3:
+        return 1.0
+    mean, powers = exact @ known / total, np.arange(3)
+    target, features = exact @ (known - mean)[:, None] ** powers, (counts - mean)[:, None] ** powers
+    if target[2] < 0.3 * total:  # other counts are too rare to calibrate on
+        return 1.0
+    shifts = np.linalg.lstsq(
+        features.T @ (weights[:, None] * features), target - weights @ features
+    )[0]
+    return np.asarray(np.maximum(1 + features @ shifts, 0.0))
 
 
 def _padded_sum(first: Array, second: Array) -> Array:

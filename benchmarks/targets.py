@@ -1,0 +1,194 @@
+"""Every speed target, beside what it measures here. Usage: targets.py [GROUP ...]"""
+
+import subprocess
+import sys
+import tempfile
+import tracemalloc
+from dataclasses import replace
+from pathlib import Path
+
+import flint
+import harness
+import mpmath
+import numpy as np
+import plain
+import scipy.stats  # noqa: F401  (imports are not part of any timing)
+from cases import COSTS, EXAMPLE_1, EXAMPLE_2, EXAMPLES, POLICY, simulated_records
+from harness import report, seconds, timed, unit, units
+
+import nhppgp as ng
+
+COMMAND = Path(sys.executable).with_name("nhppgp")
+POLICY_2, COSTS_2 = ng.Policy(6.4, 4.25, 1, 0.8), ng.Costs(40, 300, 400, 80)
+
+
+def run(*arguments):
+    subprocess.run([*map(str, arguments)], check=True, capture_output=True)
+
+
+def megabytes(function):
+    """The peak of what a call allocates."""
+    tracemalloc.start()
+    function()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 2**20
+
+
+def survival():
+    t = np.linspace(0, 15, 200)
+    report(
+        "sf of example 1 at 200 times",
+        units(lambda: EXAMPLE_1.first_passage(8).sf(t), 9),
+        "<=",
+        0.5,
+        " U",
+    )
+    rare = ng.Model(1, 1, 1, 1.05)
+    report(
+        'cdf of "rare failure"',
+        units(lambda: rare.first_passage(60).cdf([0.5, 2, 5])),
+        "<=",
+        10,
+        " U",
+    )
+
+    def many(rate):
+        return lambda: ng.Model(rate, 1, 1, 1.001).first_passage(20).sf([3, 6, 10])
+
+    full = units(many(100))
+    report('sf of "many defects"', full, "<=", 60, " U")
+    report("... memory allocated", megabytes(many(100)), "<=", 500, " MB")
+    report("... over a tenth of the arrival rate", full / units(many(10)), "<=", 30)
+    allowed = 1.5 * seconds(lambda: run(sys.executable, "-c", "import scipy.stats"), 5) + unit()
+    table = seconds(
+        lambda: run(COMMAND, "table", EXAMPLES / "maintenance-1.toml", "--times", "0:15:0.5"), 5
+    )
+    report("`nhppgp table`, over 1.5 imports of scipy.stats + 1 U", table / allowed, "<=", 1)
+
+
+def reference():
+    qmc = units(lambda: EXAMPLE_2.first_passage(8).estimate(6.4, method="qmc", atol=1e-5))
+    report('"qmc" to 1e-5, example 2 at t = 6.4', qmc, "<=", 25, " U")
+    exact = ng.Model(1, 1, 1, "1.01")
+    report(
+        "`sf_mp` to 30 digits, example 1",
+        units(lambda: exact.first_passage(8).sf_mp("6.6"), 1),
+        "<=",
+        750,
+        " U",
+    )
+    entries = np.exp(1j * np.arange(1600)).reshape(40, 40).tolist()
+    with mpmath.workdps(100), flint.ctx.workdps(100):
+        slow, fast = mpmath.matrix(entries) / 3, flint.acb_mat(entries) / 3
+        report(
+            "... its matrix products, mpmath over FLINT",
+            seconds(lambda: slow * slow) / seconds(lambda: fast * fast),
+            ">=",
+            2,
+        )
+    report("`nhppgp verify`", units(lambda: run(COMMAND, "verify"), 1), "<=", 750, " U")
+
+
+def against_plain(policy, atol):
+    """The seconds of "qmc", and how much longer plain simulation takes for the same error."""
+    runs = [
+        timed(
+            lambda seed=seed: (
+                ng.evaluate_policy(EXAMPLE_1, 8, policy, COSTS, atol=atol, seed=seed).cost_rate
+            )
+        )
+        for seed in range(3)
+    ]
+    plain.cost_rate(EXAMPLE_1, 8, policy, COSTS, 10)  # compiles
+    slow, (value, error) = timed(lambda: plain.cost_rate(EXAMPLE_1, 8, policy, COSTS, 3_000_000))
+    assert abs(value - runs[0][1].value) < 1.5 * error + atol
+    return np.median([t for t, _ in runs]), slow * error**2 / np.mean(
+        [t * x.error**2 for t, x in runs]
+    )
+
+
+def maintenance():
+    examples = [(EXAMPLE_1, POLICY, COSTS), (EXAMPLE_2, POLICY_2, COSTS_2)]
+    for k, (model, policy, costs) in enumerate(examples, start=1):
+        problem = replace(model, max_defects=3), 8, policy, costs
+        time = units(lambda problem=problem: ng.evaluate_policy(*problem, method="grid", rtol=1e-6))
+        report(f'"grid" to 1e-6, example {k}', time, "<=", 60, " U")
+    time, gain = against_plain(POLICY, 0.003)
+    report('"qmc" to ±0.003, example 1', time / unit(), "<=", 25, " U")
+    report("... plain simulation over it, for equal error", gain, ">=", 500)
+    report(
+        "... the same, 12 periodic inspections a cycle",
+        against_plain(ng.Policy(0.5, 6.125, 0.5), 0.003)[1],
+        ">=",
+        10,
+    )
+    report(
+        "... the same, 11 scheduled inspections a cycle",
+        against_plain(ng.Policy(1.2, 6.125, 0.3, 0.95), 0.006)[1],
+        ">=",
+        10,
+    )
+
+
+def optimisation():
+    letters = "first_interval", "preventive_level", "count_factor"
+    for k, model, policy, costs in (1, EXAMPLE_1, POLICY, COSTS), (2, EXAMPLE_2, POLICY_2, COSTS_2):
+        for cap, reading in (None, "no cap"), (3, "three defects"):
+            problem = replace(model, max_defects=cap), 8, policy, costs
+            time, best = timed(
+                lambda problem=problem, k=k: ng.optimize_policy(*problem, vary=letters[: k + 1])
+            )
+            report(f"optimising example {k}, {reading}", time / unit(), "<=", 400 * k, " U")
+            papers = ng.evaluate_policy(*problem).cost_rate
+            saving = papers.value - papers.error - best.cost_rate.value - best.cost_rate.error
+            report("... saving on the paper's policy, less both errors", saving, ">=", 0)
+
+
+def fleet(size):
+    rng = np.random.default_rng(0)
+    unit = np.repeat(np.arange(size), rng.integers(1, 11, size))
+    columns = {"unit": unit, "time": 5 + 0 * unit, "defect": np.arange(len(unit))}
+    records = ng.read_inspections(columns | {"level": rng.uniform(0, 8, len(unit))})
+    return lambda: ng.assess(EXAMPLE_1, 8, records, 1.5)
+
+
+def inference():
+    columns = simulated_records(ng.Model(0.5, 1, 1, 1.2), [2, 4, 6, 8, 10], 200)
+
+    def fit_in_full():
+        fitted = ng.fit(ng.read_inspections(columns), resolution=1e-300)
+        return [fitted.interval(name) for name in fitted.standard_errors], fitted.independence_test
+
+    report("fitting 200 units, with intervals and the test", units(fit_in_full, 1), "<=", 250, " U")
+    small, large = fleet(10_000), fleet(100_000)
+    time = units(small)
+    report("assessing 10,000 units", time, "<=", 50, " U")
+    report("... time for 100,000 over that", units(large, 1) / time, "<=", 11)
+    report("... memory for 100,000 over that", megabytes(large) / megabytes(small), "<=", 11)
+
+
+def study():
+    grid = "--task", "cost", "--first-interval", "4:8.5:0.5", "--preventive-level", "4:7:0.75"
+    with tempfile.TemporaryDirectory() as folder:
+        one, two = (
+            seconds(
+                lambda jobs=jobs: run(
+                    COMMAND,
+                    "study",
+                    EXAMPLES / "maintenance-1.toml",
+                    *grid,
+                    "--jobs",
+                    jobs,
+                    "-o",
+                    f"{folder}/{jobs}.csv",
+                ),
+                1,
+            )
+            for jobs in (1, 2)
+        )
+    report(f"a study of {one:.0f} s, one job over two", one / two, ">=", 1.6)
+
+
+if __name__ == "__main__":
+    harness.main([survival, reference, maintenance, optimisation, inference, study], sys.argv[1:])
