@@ -26,7 +26,8 @@ accuracy: .venv/installed-dev
 
 figures: .venv/installed-dev
 	PYTHONPATH=tests $(BIN)/python benchmarks/error_against_time.py
-	$(BIN)/jupyter execute --inplace notebooks/*.ipynb
+	$(BIN)/python docs/draw_survival.py
+	$(BIN)/python notebooks/refresh.py
 
 clean:
 	rm -rf .venv build dist *.egg-info

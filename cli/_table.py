@@ -86,8 +86,8 @@ def table(
     used, kind = max(methods)
     notes = [] if used == "sweep" else [f"sf and cdf by {used}; pdf and hf by the sweep."]
     notes += ["The error is the half-width of a 99% interval."] * (kind == "ci99")
-    if any(np.isnan(curve["hf"]).any() for curve in curves):
-        notes.append(f"hf is left out where sf is below {DEEPEST:g}.")
+    if any(np.isnan(curve["hf"] + curve["pdf"]).any() for curve in curves):
+        notes.append("pdf or hf is left out where the probabilities are too small to give it.")
     details: dict[str, Any] = {"inputs": document(scenario), "method": used, "error_kind": kind}
     details |= {"atol": atol, "rtol": rtol, "digits": digits, "seed": seed}
     labels = {
@@ -110,7 +110,7 @@ def _precise(life: FirstPassage, times: list[str], digits: int) -> dict[str, lis
         return {
             "sf": [Digits(mp.nstr(value, digits, strip_zeros=False)) for value in values],
             "cdf": [Digits(mp.nstr(value, digits)) for value in rests],
-            "error": [6 * float(value) * 10.0**-digits for value in values],  # printing included
+            "error": [float(6 * value / 10**digits) for value in values],  # printing included
         }
 
 

@@ -16,34 +16,29 @@ class Basis:
 
     ``derivative`` is the discontinuous Galerkin matrix D of y' = f with y(0) given, which reads
     ``D @ y = f + y(0) * left``. It has the stability and the order 2p - 1 of Radau collocation,
-    but its nodes are interior, so f may jump or be singular at either end.
+    but its nodes are interior, so f may jump or be singular at either end. A ``balanced`` basis
+    takes longer to build, and its Schur form is more accurate on smooth functions.
     """
 
-    def __init__(self, order: int) -> None:
+    def __init__(self, order: int, balanced: bool) -> None:
         degree = np.arange(order)
         self.order = order
         self.right: Array = np.sqrt(2.0 * degree + 1)
         self.left: Array = self.right * (-1.0) ** degree
 
-        nodes, weights = legendre.leggauss(order)
-        self.nodes: Array = (nodes + 1) / 2
-        self.weights: Array = weights / 2
+        self.nodes: Array = (legendre.leggauss(order)[0] + 1) / 2
         self.to_values = self.at(self.nodes).T
         self.to_coefficients = _polished_inverse(self.to_values, np.linalg.inv(self.to_values))
+        self.weights: Array = self.to_coefficients[:, 0]  # exact for the nodes as rounded
 
         self.derivative: Array = np.triu(np.outer(self.right, self.right)) + np.tril(
             np.outer(self.left, self.left), -1
         )
-        # Rounding makes some eigenvalues real at high orders. Putting them last keeps 2 × 2 blocks.
-        triangle, rotation = schur(self.derivative)
-        paired = np.diag(triangle, -1) != 0
-        triangle, rotation = dtrsen(
-            np.r_[paired, 0] | np.r_[0, paired], triangle, rotation, job="N"
-        )[:2]
-        self.triangle: Array = triangle
-        self.rotation: Array = (rotation + _polished_inverse(rotation.T, rotation)) / 2
+        self.triangle, self.rotation = _polished_schur(self.derivative)
+        if balanced:
+            self.triangle = _balanced(self.derivative, self.triangle, self.rotation)
         # ``left`` in the Schur basis, chosen so that the rounded factors keep a constant constant.
-        self.lifting: Array = (triangle.astype(np.longdouble) @ self.rotation[0]).astype(float)
+        self.lifting: Array = (self.triangle.astype(np.longdouble) @ self.rotation[0]).astype(float)
         self._integral = legendre.legint(np.diag(self.right), lbnd=-1, scl=0.5)
         self.running_integral: Array = self.to_coefficients @ self.integral_to(self.nodes).T
 
@@ -59,6 +54,33 @@ class Basis:
         )
 
 
+def _polished_schur(matrix: Array) -> tuple[Array, Array]:
+    """A real Schur form in 2 × 2 blocks, with a rotation that is orthogonal to the last bit."""
+    triangle, rotation = schur(matrix)
+    paired = np.diag(triangle, -1) != 0  # rounding makes some eigenvalues real; they go last
+    select = np.r_[paired, 0] | np.r_[0, paired]
+    triangle, rotation = dtrsen(select, triangle, rotation, job="N")[:2]
+    return triangle, (rotation + _polished_inverse(rotation.T, rotation)) / 2
+
+
+def _balanced(matrix: Array, triangle: Array, rotation: Array) -> Array:
+    """The triangle with its error moved from the low degrees to the high ones, by least squares.
+
+    On the low degrees LAPACK's few hundred roundings act like a wrong speed of transport, which
+    shows once a narrow front has travelled some hundred times its width.
+    """
+    weights = 0.7 ** np.arange(len(matrix)) + 0.01
+    z, (rows, columns) = weights[:, None] * rotation, np.nonzero(triangle)
+    residual = (matrix - rotation.astype(np.longdouble) @ triangle @ rotation.T).astype(float)
+    gram = z.T @ z
+    target = (z.T @ (np.outer(weights, weights) * residual) @ z)[rows, columns]
+    corrected = triangle.copy()
+    corrected[rows, columns] += np.linalg.solve(
+        gram[np.ix_(rows, rows)] * gram[np.ix_(columns, columns)], target
+    )
+    return corrected
+
+
 def _polished_inverse(matrix: Array, inverse: Array) -> Array:
     """One Newton step in extended precision: a bias here would recur in every panel."""
     residual = np.eye(len(matrix)) - matrix.astype(np.longdouble) @ inverse
@@ -66,9 +88,9 @@ def _polished_inverse(matrix: Array, inverse: Array) -> Array:
 
 
 @cache
-def basis(order: int) -> Basis:
+def basis(order: int, balanced: bool = False) -> Basis:
     """The shared basis of this order."""
-    return Basis(order)
+    return Basis(order, balanced)
 
 
 def tail(coefficients: Array) -> Array:

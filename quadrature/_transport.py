@@ -13,16 +13,29 @@ _LONG_CHAIN = 150
 
 
 class Link(NamedTuple):
-    """What an equation has along t: its damping d, and its gain g(t) as a Schur-basis matrix."""
+    """What an equation has along t: its damping d, its gain g(t), and how its start enters.
+
+    The last two are in the Schur basis.
+    """
 
     damping: float
     gain: Array
+    lifting: Array
 
     @classmethod
-    def of(cls, basis: Basis, damping: float, gain: Array) -> "Link":
-        # The mean is kept out of the rotation: its rounding would add up along a long chain.
-        mean = float(gain[0] if np.ptp(gain) == 0 else gain.mean())
-        return cls(damping, mean * np.eye(basis.order) + _multiplier(basis, gain - mean))
+    def of(cls, basis: Basis, damping: float, gain: Array, total: Array | None = None) -> "Link":
+        """``total`` is exp ∫(g - d) at the nodes, which the sum of a lossless chain follows.
+
+        A bias here would add up along a long chain. So the mean gain is kept out of the rotation,
+        and the lifting is chosen such that the rounded matrices reproduce ``total``.
+        """
+        mean, identity = float(gain[0] if np.ptp(gain) == 0 else gain.mean()), np.eye(basis.order)
+        matrix = mean * identity + _multiplier(basis, gain - mean)
+        if total is None or np.ptp(total) == 0:
+            return cls(damping, matrix, basis.lifting)
+        operator = (basis.triangle + damping * identity).astype(np.longdouble) - matrix.T
+        lifting = operator @ (total.astype(np.longdouble) @ basis.to_coefficients @ basis.rotation)
+        return cls(damping, matrix, lifting.astype(float))
 
 
 def _multiplier(basis: Basis, values: Array) -> Array:
@@ -68,9 +81,12 @@ def solve_chain(
     In the Schur basis of the derivative each equation is a triangular Sylvester equation, which
     is solved stably at any order. Returns coefficients of shape (n, x degree, t degree).
     """
-    z, lifting, given = basis.rotation, basis.lifting, len(start)
+    z, given = basis.rotation, len(start)
     u = np.zeros((len(links), basis.order, basis.order))
-    pairs = [(start @ z, lifting), (lifting, speeds[:given, None] * inflow @ z)]
+    pairs = [
+        (start @ z, np.array([link.lifting for link in links[:given]])),
+        (basis.lifting, speeds[:given, None] * inflow @ z),
+    ]
     if source is not None:
         pairs.append((source[1] @ z, source[0] @ z))
     in_x, in_t = (np.broadcast_arrays(*side, start)[:-1] for side in zip(*pairs, strict=True))

@@ -1,7 +1,5 @@
 """The columns of a reliability table."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from nhppgp._life import FirstPassage, require
@@ -17,21 +15,18 @@ def reliability_table(
 ) -> tuple[dict[str, Array], Estimate]:
     """The columns t, sf, cdf, pdf, hf and error, and the estimate of sf that they hold.
 
-    ``method`` and ``tolerance`` are for sf and cdf; pdf and hf always come from the sweep. The
-    hazard is NaN where sf is below the promised range.
+    ``method`` and ``tolerance`` are for sf and cdf; pdf and hf always come from the sweep. They
+    are NaN where they miss their own tolerance, as the hazard does once sf is below 1e-30.
     """
     default = Tolerance()
     swept = tolerance if method == "sweep" else default
     wanted = {"sf": swept, "cdf": swept, "pdf": default, "hf": default}
     estimates = life._swept(t, wanted, hazard_floor=DEEPEST)
-    for name in ("sf", "cdf", "pdf"):
-        require(estimates[name], name, t, wanted[name])
-    sf, hf = estimates["sf"], estimates["hf"]
-    unknown = (sf.value < DEEPEST * (1 + 1e-5)) & ~default.met("hf", hf.value, hf.error, t)
-    require(
-        replace(hf, value=hf.value[~unknown], error=hf.error[~unknown]), "hf", t[~unknown], default
-    )
-    hf.value[unknown] = np.nan
+    sf = require(estimates["sf"], "sf", t, swept)
+    require(estimates["cdf"], "cdf", t, swept)
+    for name in ("pdf", "hf"):
+        value = estimates[name].value
+        value[~default.met(name, value, estimates[name].error, t)] = np.nan
 
     columns = {"t": t} | {name: estimate.value for name, estimate in estimates.items()}
     if method != "sweep":

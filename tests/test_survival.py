@@ -44,6 +44,19 @@ def test_deep_tail_under_a_cap():
     assert_allclose(life.sf(60), factor * math.exp(-60), rtol=1e-6)
 
 
+def test_a_small_cdf_just_after_a_break():
+    model = ng.Model(ng.Piecewise([2.4], [0, 0.136]), 1, 1, 1)
+    life, t = model.first_passage(2.9, age=2.35), np.linspace(0.3, 0.8, 11)
+    exact = [-math.expm1(-independent_chf(model, 2.9, x, age=2.35)) for x in t]
+    assert_allclose(life.cdf([*t, 4.4])[:-1], exact, rtol=1e-9)
+
+
+def test_a_tiny_hazard_on_a_plateau():
+    """Once arrivals have ended, the hazard at c = 1 is λ (P(t - 2, βz) - P(t, βz))."""
+    life = ng.Model(ng.Piecewise([2], [0.5, 0]), 1, 1, 1).first_passage(3)
+    assert_allclose(life.hf(25), 0.5 * -np.diff(special.gammainc([23, 25], 3))[0], rtol=1e-6)
+
+
 def test_high_threshold():
     model, t = ng.Model(0.001, 1, 1, 1), np.array([4900.0, 5200.0])
     exact = [math.exp(-independent_chf(model, 5000, x)) for x in t]
@@ -75,6 +88,17 @@ def test_extreme_dependence_means_that_the_second_defect_kills():
     life = ng.Model(1, 1e-15, 1, 1e30).first_passage(8)
     assert_allclose(life.sf(2.0), 3 * math.exp(-2), atol=1e-12)
     assert_allclose(life.pdf(2.0), 2 * math.exp(-2), rtol=1e-6)
+
+
+def test_a_long_chain_matches_the_closed_form():
+    model = ng.Model(40, 1, 1, 1)
+    exact = math.exp(-independent_chf(model, 12, 6))
+    assert_allclose(model.first_passage(12).sf(6), exact, rtol=0, atol=1e-12)
+
+
+def test_a_vanishing_growth_is_a_constant_rate():
+    life = ng.Model(ng.LogLinear(1, 5e-324), 1, 1, 1.01).first_passage(8)
+    assert_allclose(life.cdf([1e-7, 3]), EXAMPLE_1.first_passage(8).cdf([1e-7, 3]), rtol=1e-9)
 
 
 def test_shapes_order_and_repeats():

@@ -93,14 +93,17 @@ def evaluate_policy(
 
     "grid" needs a constant intensity and ``max_defects`` of at most 3, and defaults to
     rtol = 1e-6. "qmc" takes any model, gives 99% intervals, and defaults to rtol = 1e-4.
-    "auto" uses the grid where it can meet the tolerance, and "qmc" otherwise.
+    "auto" uses the grid where it can meet the tolerance, and "qmc" otherwise; its default is
+    1e-6 where a quick grid reaches that, and 1e-4 elsewhere.
     """
     stated, seed = Tolerance(atol, rtol), checks.whole("seed", seed, 0)
     problem = pose(model, threshold, policy)
     require_method(problem, method)
 
     def excess(runs: Runs) -> float:
-        tolerance = stated if stated.given else Tolerance(rtol=_DEFAULT_RTOL[runs.method])
+        # By default "auto" settles for the tolerance of "qmc" once finer grids would be slow.
+        default = _DEFAULT_RTOL["qmc" if method == "auto" and runs.large else runs.method]
+        tolerance = stated if stated.given else Tolerance(rtol=default)
         estimate = _rate(runs, lambda totals: cycle_cost(totals, costs))
         allowed = tolerance.stated(estimate.value)
         return float(estimate.error / allowed) if allowed else 0.0

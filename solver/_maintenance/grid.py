@@ -55,6 +55,7 @@ class Grid:
         leaders = mesh.growth(shapes, mesh.leaders.ravel())
         self._lead = leaders.reshape(len(shapes), *mesh.leaders.shape, -1)
         self._visits = [np.zeros((len(mesh.nodes),) * n) for n in range(self._cap + 1)]
+        self.size = self._visits[-1].size
         self.totals = self._solve()
 
     def counts(self) -> Array:

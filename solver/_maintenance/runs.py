@@ -24,6 +24,7 @@ class Runs:
 
     method: str
     visits: list[Visits]
+    large: bool = False  # whether the next grid would take several seconds
 
     def ratio(self, top: Callable[[Visits], Any], bottom: Callable[[Visits], float]) -> Estimate:
         """The ratio of two expected sums over a cycle."""
@@ -51,8 +52,8 @@ def grids(problem: Problem) -> Iterator[Runs]:
         return
     visits: list[Visits] = [Grid(problem, 2), Grid(problem, 3)]
     for order in range(4, 10):
-        visits = [*visits[-2:], Grid(problem, order)]
-        yield Runs("grid", visits)
+        visits = [*visits[-2:], finest := Grid(problem, order)]
+        yield Runs("grid", visits, large=finest.size > 70**3)
 
 
 def replicates(problem: Problem, seed: int, excess: Callable[[Runs], float]) -> Runs:

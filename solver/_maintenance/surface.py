@@ -42,7 +42,7 @@ class Surface:
         return self._known[policy, fine]
 
     def _totals(self, problem: Problem, fine: bool) -> Totals:
-        if self._method != "qmc" and grid.supports(problem) and problem.limit > 0:
+        if fine and self._method != "qmc" and grid.supports(problem) and problem.limit > 0:
             with contextlib.suppress(ConvergenceError):
-                return grid.Grid(problem, 3 if fine else 2).totals
+                return grid.Grid(problem, 3).totals
         return Particles(problem, 2**14 if fine else 2**9, [self._seed, 2]).totals

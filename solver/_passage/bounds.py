@@ -29,9 +29,9 @@ def lemma_6(chain: Chain, t: float) -> tuple[float, float]:
     stop, reason = reach(chain, t, _TAIL)
     if reason == "dead":
         return 0.0, _TAIL
-    expected = 0.0 if chain.room == 0 else float(chain.expected(t))
-    if chain.too_many(expected):
-        raise refusal(stop)
+    if reason == "limit":
+        raise refusal(t)
+    t, expected = stop, 0.0 if chain.room == 0 else float(chain.expected(stop))
     _, most = chain.arrival_range(expected, _TAIL)
     counts = np.arange(most + 1)
     s, weights = _rule(chain, t, expected, most)
@@ -49,7 +49,9 @@ def lemma_6(chain: Chain, t: float) -> tuple[float, float]:
             terms[-1] = _at_cap(chain, s, weights, new[-1] * (t - s)) if most else 1.0
         sums.append(float(terms @ np.exp(chain.log_start(np.minimum(old * t, 1e300)))))
     rounding = 2e-14 * (5 + math.sqrt(most) - math.log(min(sums) + 1e-300))
-    return min(sums) * (1 - rounding), min(1.0, max(sums) * (1 + rounding) + _TAIL)
+    return max(0.0, min(sums) * (1 - rounding) - _TAIL), min(
+        1.0, max(sums) * (1 + rounding) + _TAIL
+    )
 
 
 def _rule(chain: Chain, t: float, expected: float, most: int) -> tuple[Array, Array]:

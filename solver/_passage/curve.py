@@ -53,7 +53,9 @@ class Piece:
         gap = np.abs(values - np.array(low[:2]) @ basis(len(low.value)).at(_GRID).T)
         sizes = np.abs(values)
         drift = 60 + 12 * cells + 2 * (span.before + span.gain) ** 0.75
-        rounding = min(drift, 40 * math.sqrt(drift)) * sizes + 150 * sizes.max(axis=1)[:, None]
+        rounding = (
+            min(drift, 30 * math.sqrt(drift), 1500) * sizes + 150 * sizes.max(axis=1)[:, None]
+        )
         errors = 2.5 * gap + EPS * rounding
         errors[1] += 500 * EPS * high.density_scale
         errors *= np.exp(-fall * _GRID)

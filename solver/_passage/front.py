@@ -27,8 +27,12 @@ class Cell(NamedTuple):
     def width(self) -> float:
         return self.high - self.low
 
+    def offsets(self, basis: Basis) -> Array:
+        """The nodes, measured from ``low``."""
+        return self.width * (1 - basis.nodes)
+
     def shapes(self, basis: Basis) -> Array:
-        return self.low + self.width * basis.nodes[::-1]
+        return self.low + self.offsets(basis)
 
     def across(self, x: Array) -> Array:
         """The exponential factor in x."""
@@ -50,9 +54,9 @@ class Start:
 
     function: Callable[[Array], Array]
 
-    def at(self, shapes: Array, arrived: Integers) -> Array:
-        state = np.zeros((len(arrived), len(shapes)))
-        state[0] = self.function(shapes)
+    def at(self, low: float, offsets: Array, arrived: Integers) -> Array:
+        state = np.zeros((len(arrived), len(offsets)))
+        state[0] = self.function(low + offsets)
         return state
 
 
@@ -65,18 +69,22 @@ class Front:
     cells: list[Cell]
     coefficients: Array  # (cell, n, degree), without each cell's factor in x
 
-    def at(self, shapes: Array, arrived: Integers) -> Array:
-        """The values at any shapes, for any range of equations: shape (n, shapes)."""
-        state = np.zeros((len(arrived), len(shapes)))
+    def at(self, low: float, offsets: Array, arrived: Integers) -> Array:
+        """The values at the shapes low + offsets, for any range of equations: (n, shapes).
+
+        The sum is never formed, since rounding it would shift the nodes anew on every panel.
+        """
+        state = np.zeros((len(arrived), len(offsets)))
         first, stop = max(arrived[0], self.arrived[0]), min(arrived[-1], self.arrived[-1]) + 1
         if first >= stop:
             return state
         shared = state[first - arrived[0] : stop - arrived[0]]
         known = self.coefficients[:, first - self.arrived[0] : stop - self.arrived[0]]
-        least, most = shapes.min(), shapes.max()
+        least, most = offsets.min(), offsets.max()
         for cell, part in zip(self.cells, known, strict=True):
-            if cell.low <= most and cell.high >= least:
-                inside = (cell.low <= shapes) & (shapes <= cell.high)
-                x = (cell.high - shapes[inside]) / cell.width
+            bottom, top = cell.low - low, cell.high - low
+            if bottom <= most and top >= least:
+                inside = (bottom <= offsets) & (offsets <= top)
+                x = (top - offsets[inside]) / cell.width
                 shared[:, inside] = part @ (self.basis.at(x).T * cell.across(x))
         return state

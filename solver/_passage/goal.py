@@ -18,7 +18,7 @@ class Goal:
 
     These tests only choose the mesh. The comparison of two orders has the last word, and when that
     fails the sweep is repeated with more ``caution``: narrower ranges on each cell, and from 2 on,
-    ``rtol`` applied to every equation and not just to their sum.
+    ``rtol`` applied to ``each`` equation and not just to their sum.
     """
 
     failure: bool  # solve for w and the cdf, not for u and the sf
@@ -26,11 +26,17 @@ class Goal:
     rtol: float = 0.0
     since: float = 0.0
     caution: int = 0
+    each: bool = False
 
     @property
     def orders(self) -> tuple[int, int]:
-        """The order that chooses the mesh, and the one that gives the answer."""
-        return (20, 24) if self.failure else (24, 28) if self.rtol else (28, 32)
+        """The order that chooses the mesh, and the one that gives the answer.
+
+        High orders need fewer points, and low ones make smaller rounding errors.
+        """
+        if self.failure or (self.caution and not self.rtol):
+            return 20, 24
+        return (24, 28) if self.rtol else (28, 32)
 
     @property
     def negligible(self) -> float:
@@ -72,7 +78,7 @@ class Goal:
 
     def _excess(self, coefficients: Array, values: Array, factor: Array, slack: float) -> float:
         spectrum, sizes = np.abs(coefficients), np.abs(values)
-        if self.caution < 2 or not self.rtol:
+        if not (self.rtol and (self.each or self.caution >= 2)):
             spectrum, sizes = spectrum.sum(axis=0)[None], sizes.sum(axis=0)[None]
         top, unresolved = spectrum.max(axis=1) + 1e-300, tail(spectrum)
         atol = self.atol if self.rtol else max(self.atol, 1e-15)

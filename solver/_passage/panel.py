@@ -1,7 +1,7 @@
 """One span of time in the sweep: the intensity on it, as the chain's equations need it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,12 +19,13 @@ class Span:
     width: float
     before: float
     gain: float
-    closed: bool  # the cap has been reached, so the intensity no longer matters
+    flat: bool = False  # the intensity is replaced by its mean
+    missed: float = 0.0  # the probability that an unresolved intensity may have misplaced
 
     def intensity(self, chain: Chain, basis: Basis) -> Array:
         """width * λ at the nodes, as sampled."""
-        if self.closed:
-            return np.zeros(basis.order)
+        if self.flat:
+            return np.full(basis.order, self.gain)
         return self.width * chain.law._rate(chain.age + self.start + self.width * basis.nodes)
 
 
@@ -38,14 +39,14 @@ class Panel:
 
     def __init__(self, chain: Chain, span: Span, basis: Basis, arrived: Integers) -> None:
         self.span, self.basis, self.arrived = span, basis, arrived
-        sampled = span.intensity(chain, basis)
-        self.intensity: Array = sampled + (span.gain - sampled @ basis.weights)
-        if np.ptp(sampled) == 0:
-            self.intensity = np.full(basis.order, span.gain)
-        swing = (self.intensity - span.gain) @ basis.running_integral
+        # The mean is made exact: any bias would be multiplied by the number of arrivals.
+        deviation = span.intensity(chain, basis) - span.gain
+        deviation = (deviation - deviation @ basis.weights) * (np.ptp(deviation) > 0)
+        self.intensity: Array = span.gain + deviation
+        swing = deviation @ basis.running_integral
         self.expected: Array = np.maximum(span.before + span.gain * basis.nodes + swing, 0.0)
 
-        self.links = [Link.of(basis, span.gain, self.intensity)] * len(arrived)
+        self.links = [Link.of(basis, span.gain, self.intensity, np.exp(swing))] * len(arrived)
         self.scale: Array = np.tile(np.exp(swing), (len(arrived), 1))  # (n, t)
         self.capped = bool(arrived[-1] == chain.room)
         if self.capped:
@@ -66,20 +67,20 @@ def longest_span(
 
     def attempt(width: float) -> Span | None:
         age = chain.age + start
-        span = Span(start, width, before, float(chain.law._expected(age, width)), closed=False)
+        span = Span(start, width, before, float(chain.law._expected(age, width)))
         if not span.gain <= 1.001 * _most_arrivals(before):
             return None
         values = span.intensity(chain, basis)
         coefficients = values @ basis.to_coefficients
-        if np.abs((values - coefficients[0]) @ basis.running_integral).max() > 2:
-            return None
-        missed = tail(coefficients) + abs(coefficients[0] - span.gain)
+        unresolved = tail(coefficients) + abs(coefficients[0] - span.gain)
         rounding = 1e-13 * span.gain + 8 * EPS * (age / width + 1) * np.ptp(values)
-        # The gain is exact, so what is missed only moves arrivals within the span.
+        swing = np.abs((values - coefficients[0]) @ basis.running_integral).max()
+        if swing <= 2 and (unresolved <= rounding or width <= 4 * EPS * age):
+            return span
+        # The gain is exact, so a wrong intensity only moves arrivals within the span.
         _, high = chain.arrival_range(before + span.gain, 1e-16)
-        effect = min(1.0, 50 * chain.rate_range(0, high)[1] * width)
-        resolved = missed <= rounding or missed * effect <= atol / 100
-        return span if resolved or width <= 4 * EPS * age else None
+        missed = span.gain * min(1.0, 50 * chain.rate_range(0, high)[1] * width)
+        return replace(span, flat=True, missed=missed) if missed <= atol / 300 else None
 
     if (span := attempt(width)) is not None:
         return span

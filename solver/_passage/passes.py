@@ -27,6 +27,7 @@ SURVEY = Goal(failure=False, atol=1e-12)
 _ROWS = {"sf": 0, "cdf": 1, "pdf": 2}
 MAX_CAUTION = 3
 _CACHED_SWEEPS = 32
+_LEAST = 1e-100  # no probability below this is pursued
 
 
 class Readings(NamedTuple):
@@ -120,21 +121,16 @@ class Sweeps:
         readings, open_ = self._exact_ends(t)
         if open_.any():
             readings.improve(open_, self.read(SURVEY, t[open_]))
-        previous = {(False, False): SURVEY}
-        progress = True
-        while progress:
-            progress = False
-            for goal, where in _goals(readings, t, open_, wanted, hazard_floor):
-                kind = goal.failure, goal.rtol > 0
-                last = previous.get(kind)
-                repeated = last is not None and goal.atol > last.atol / 1e4
-                goal = replace(goal, caution=last.caution + 1 if last and repeated else 0)
-                if goal.caution > MAX_CAUTION:
-                    continue
-                previous[kind], progress = goal, True
-                with contextlib.suppress(ConvergenceError):  # the caller reports what is missing
-                    readings.improve(where, self.read(tightened(goal, goal.caution), t[where]))
-        return readings
+        tried = [SURVEY]
+        while True:
+            before = len(tried)
+            for wish, where in _goals(readings, t, open_, wanted, hazard_floor):
+                if (goal := _next_attempt(wish, tried)) is not None:
+                    tried.append(goal)
+                    with contextlib.suppress(ConvergenceError):  # the caller reports the miss
+                        readings.improve(where, self.read(tightened(goal, goal.caution), t[where]))
+            if len(tried) == before:
+                return readings
 
     def _exact_ends(self, t: Array) -> tuple[Readings, Mask]:
         """The closed forms at t = 0 and t = inf, and the times that are left for sweeps."""
@@ -158,6 +154,22 @@ def tightened(goal: Goal, caution: int) -> Goal:
     return replace(goal, atol=goal.atol * factor, rtol=rtol, caution=caution)
 
 
+def _next_attempt(goal: Goal, tried: list[Goal]) -> Goal | None:
+    """The goal with more caution for each time that one like it has failed; None to give up."""
+
+    def failures(goal: Goal) -> int:
+        kind = goal.failure, goal.rtol > 0, goal.each
+        return sum(
+            (x.failure, x.rtol > 0, x.each) == kind and x.atol < 1e4 * goal.atol for x in tried
+        )
+
+    if not goal.rtol and goal.atol < 1e-14 and failures(goal) > (goal.atol > 1e-16):
+        # On a plateau the density lies in equations that are far smaller than their sum.
+        goal = Goal(False, goal.atol / 100, 1e-7, each=True)
+        return None if failures(goal) else goal
+    return replace(goal, caution=failures(goal)) if failures(goal) <= MAX_CAUTION else None
+
+
 def _goals(
     readings: Readings,
     t: Array,
@@ -170,7 +182,7 @@ def _goals(
     values, errors = readings
     depth = np.where(errors[:2].min(axis=0) > DEEPEST / 1e3, DEEPEST, errors[:2].min(axis=0) / 1e60)
     guess = Readings(np.maximum(values - errors, 0.0), np.zeros_like(errors))
-    guess.values[:2] = np.maximum(guess.values[:2], np.maximum(depth, 1e-280))
+    guess.values[:2] = np.maximum(guess.values[:2], np.maximum(depth, _LEAST))
     sf, cdf, _ = guess.values
     smaller = np.minimum(sf, cdf)
     with np.errstate(all="ignore"):
@@ -192,8 +204,8 @@ def _goals(
                 allowed = allowed * sf
         needed = np.where(unmet, np.fmin(needed, np.maximum(allowed, 1e-285)), needed)
 
-    pending = np.isfinite(needed)
-    absolute = (needed > 2e-13) | ((smaller > 1e-3) & (needed < 1e-11 * smaller))
+    pending = np.isfinite(needed) & ((values + errors)[:2].min(axis=0) > _LEAST)
+    absolute = (smaller > 1e-3) & ((needed > 2e-13) | (needed < 1e-11 * smaller))
     if (where := pending & absolute).any():
         yield Goal(False, min(_round_down(needed[where].min()), SURVEY.atol)), where
     for failure in (False, True):

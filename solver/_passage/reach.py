@@ -36,9 +36,11 @@ def reach(chain: Chain, last: float, size: float) -> Reach:
         t /= 16
     history = [(0.0, 0.0), (t, expected)]
     while t < min(last, 1e300):
-        rising = expected > max(50.0, 1.001 * history[-2][1])
-        width = min(t * (0.15 if rising else 1.0), last - t)
-        expected += float(chain.law._expected(chain.age + t, width))
+        width = min(t, last - t)
+        while (gain := float(chain.law._expected(chain.age + t, width))) > 20 + expected / 4:
+            if (width := width / 2) < 1e-15 * t:
+                return Reach(t, "limit")
+        expected += gain
         t += width
         history.append((t, expected))
         if chain.too_many(expected):
@@ -55,11 +57,13 @@ def reach(chain: Chain, last: float, size: float) -> Reach:
 def _dead(chain: Chain, history: list[tuple[float, float]], size: float) -> bool:
     """Whether the defects that were surely present at an earlier time have surely failed since."""
     t, expected = history[-1]
-    earlier, expected_earlier = next(point for point in reversed(history) if point[0] <= 0.7 * t)
-    low, _ = chain.arrival_range(expected_earlier, size / 3)
     _, high = chain.arrival_range(expected, size / 3)
-    shape = chain.rate_range(low, high)[0] * (t - earlier)
-    return bool(gamma_p(shape, chain.barrier) ** (low + len(chain.gaps)) < size / 3)
+    for earlier, expected_earlier in history[-2:-40:-3]:
+        low, _ = chain.arrival_range(expected_earlier, size / 3)
+        shape = chain.rate_range(low, high)[0] * (t - earlier)
+        if gamma_p(shape, chain.barrier) ** (low + len(chain.gaps)) < size / 3:
+            return True
+    return False
 
 
 def _quiet(chain: Chain, history: list[tuple[float, float]], size: float) -> bool:

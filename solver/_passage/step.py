@@ -64,7 +64,7 @@ class Stepper:
         lost = worst = 0.0
         while pending:
             cell = self._tilted(panel, pending.pop()) if adapt and goal.rtol else pending.pop()
-            start = self.front.at(cell.shapes(b), panel.arrived) / cell.across(b.nodes)
+            start = self.front.at(cell.low, cell.offsets(b), panel.arrived) / cell.across(b.nodes)
             start = start @ b.to_coefficients
             inflow = flow / (cell.along(b.nodes) * np.exp(-cell.rise)) @ b.to_coefficients
             block = self._solve(panel, cell, start, inflow, feed)
@@ -136,10 +136,10 @@ class Stepper:
     def _tilted(self, panel: Panel, cell: Cell) -> Cell:
         """The cell with the exponential factor that fits a forecast of its four corners."""
         ends, goal = np.array([cell.high, cell.low]), self.goal
-        now = np.abs(self.front.at(ends, panel.arrived))
+        now = np.abs(self.front.at(0.0, ends, panel.arrived))
         mass = now[:, 1].sum()
         shift = panel.shapes @ now[:, 1] / mass if mass else panel.shapes[:2].max()
-        later = self.front.at(np.minimum(ends + shift, self.top), panel.arrived)
+        later = self.front.at(0.0, np.minimum(ends + shift, self.top), panel.arrived)
         doomed = panel.span.gain * gamma_q(ends + shift / 2, self.chain.barrier)
         later = np.vstack([later, -np.expm1(-doomed)]) if goal.failure else later * np.exp(-doomed)
         logs = np.array([goal.log_size(now), goal.log_size(later)])

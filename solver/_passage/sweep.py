@@ -38,7 +38,9 @@ def march(chain: Chain, goal: Goal, horizon: float) -> Iterator[Piece]:
     if chain.room is not None and goal.rtol and not goal.failure:
         # Nothing damps the equation at the cap, so its errors outlast far larger neighbours.
         goal = replace(goal, caution=goal.caution + 2)
-    low, high = (Stepper(chain, goal, basis(order)) for order in goal.orders)
+    low, high = (
+        Stepper(chain, goal, basis(order, balanced=goal.caution > 0)) for order in goal.orders
+    )
     cells = _first_mesh(low)
     stops = [t for t in sorted({*chain.jumps(), goal.since}) if 0 < t < horizon] + [horizon]
     t = expected = lost = 0.0
@@ -65,7 +67,7 @@ def march(chain: Chain, goal: Goal, horizon: float) -> Iterator[Piece]:
         assert isinstance(final, Step)
         low.front, high.front = trial.front, final.front
 
-        lost += final.lost + 2 * goal.negligible
+        lost += final.lost + span.missed + 2 * goal.negligible
         crossings += len(trial.front.cells)
         end = stop if t + span.width >= stop * (1 - 2 * EPS) else t + span.width
         yield Piece.between(span, end, trial.output, final.output, lost, crossings)
@@ -82,7 +84,7 @@ def _even(width: float, remaining: float) -> float:
 
 def _next_span(stepper: Stepper, t: float, width: float, expected: float, closed: bool) -> Span:
     if closed:
-        return Span(t, width, expected, 0.0, closed=True)
+        return Span(t, width, expected, 0.0, flat=True)
     return longest_span(stepper.chain, stepper.basis, t, width, expected, stepper.goal.atol)
 
 
@@ -123,7 +125,7 @@ def _next_mesh(stepper: Stepper, front: Front) -> tuple[list[Cell], int]:
     merged = cells[:1]
     for cell in cells[1:]:
         union = Cell(merged[-1].high, cell.low)
-        if _excess(goal, b, union, front.at(union.shapes(b), front.arrived)) < 0.03:
+        if _excess(goal, b, union, front.at(union.low, union.offsets(b), front.arrived)) < 0.03:
             merged[-1] = union
         else:
             merged.append(cell)
