@@ -60,7 +60,7 @@ class Net:
         """Shift the digits afresh, and keep only the first ``size`` points."""
         self._digits = self._digits[:, :size]
         self._shifts = self._shuffler.integers(2**_BITS, size=_NET_DIMENSION, dtype=np.int32)
-        self.offset = self._shuffler.random()
+        self.offset, self.chance = self._shuffler.random(2).tolist()  # two plain uniforms
 
     def column(self, k: int) -> Array:
         if k >= _NET_DIMENSION:

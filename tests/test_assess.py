@@ -30,7 +30,7 @@ def fleet(size, most):
         (EXAMPLE_1, 300, True),
         (ng.Model(0.5, 1, 2, 2.5), 300, True),
         (ng.Model(2, 1, 0.5, 0.8, max_defects=10), 300, True),
-        (ng.Model(0.2, 1, 1, 0.5), 11, False),
+        (ng.Model(0.2, 1, 1, 0.5), 300, True),
         (ng.Model(ng.PowerLaw(3, 2), 1, 1, 1.1), 5, False),
     ],
 )

@@ -110,6 +110,11 @@ def test_shapes_order_and_repeats():
     assert_allclose(grid, [[0.6497116088531, 0.9999013304159], [0.6497116088531, 0.9906798840759]])
 
 
+def test_a_time_just_past_a_power_of_two():
+    life = ng.Model(1e-3, 1e-3, 1).first_passage(2)
+    assert life.sf(np.nextafter(1024, 2000)) == pytest.approx(life.sf(1024), abs=2e-12)
+
+
 def test_ends_of_time():
     life, t = EXAMPLE_1.first_passage(8), [-math.inf, -1, 0, 1e9, math.inf]
     assert life.sf(t).tolist() == [1, 1, 1, 0, 0]

@@ -12,6 +12,7 @@ from nhppgp._arrivals import Constant
 from nhppgp._maintenance.policy import Policy
 from nhppgp._model import Model
 from nhppgp._passage.fleet import Fleet
+from nhppgp._passage.reach import reach
 from nhppgp._records.inspections import Inspections
 from nhppgp.quadrature._types import Array, Integers
 
@@ -150,13 +151,18 @@ def _together(
         model.first_passage(threshold, [0.0] * n).ppf(risks.max())
         for n in {counts.min(), counts.max()}
     ]
-    end = max(horizon, 1e-300, *(1.05 * life for life in lives if life < math.inf))
-    if model._chain(threshold).too_many(float(model._law._expected(0.0, end))):
+    chain, end = model._chain(threshold), max(horizon, 1.05 * max(lives))
+    settled = end == math.inf  # then the curves are followed until they stand still
+    if settled:
+        stop, reason = reach(chain, math.inf, 1e-13)
+        settled = reason == "quiet"
+        finite = [1.05 * life for life in lives if life < math.inf]
+        end = max(horizon, 1e-300, *([stop] if settled else finite))
+    expected = float(chain.expected(end))
+    if chain.too_many(expected):
         return results
-    fleet = Fleet(model._chain(threshold), counts, model.beta * (threshold - levels), end, scale)
-    if fleet.weights.work > _SOLVES_PER_UNIT * len(counts) * (
-        1 + model._law._expected(0.0, end) / 10
-    ):
+    fleet = Fleet(chain, counts, model.beta * (threshold - levels), end, scale)
+    if fleet.weights.work > _SOLVES_PER_UNIT * len(counts) * (1 + expected / 10):
         return results
     for curves in fleet.curves():
         sf, error = curves.at(np.full(len(curves.systems), horizon))
@@ -166,9 +172,8 @@ def _together(
         ).T
         for column, risk in enumerate(risks, start=2):
             time, error = curves.crossing(1 - risk)
-            results[curves.systems, column] = np.where(
-                error <= 1e-6 * min(risk, 1 - risk), time, math.nan
-            )
+            sure = (error <= 1e-6 * min(risk, 1 - risk)) | (settled & np.isinf(time))
+            results[curves.systems, column] = np.where(sure, time, math.nan)
     return results
 
 

@@ -22,7 +22,7 @@ from nhppgp.quadrature._types import Array, Integers, Mask
 
 _KEPT = 1024  # visits kept from each inspection, for the stationary law
 _SMALLEST = 16
-_EXHAUSTED = 1e-10
+_LIGHT = 1e-4
 
 
 class Population(NamedTuple):
@@ -101,9 +101,13 @@ class Particles:
             if step == 0 and problem.steady:
                 stay *= _calibration(present, population.weights * stay, problem.first_counts)
             weight = float(population.weights @ stay)
-            if weight <= _EXHAUSTED:
-                return Totals(*totals)
             peak = max(peak, weight)
+            if (
+                weight <= _LIGHT * peak * self._net.chance
+            ):  # Russian roulette ends a light population
+                return Totals(*totals)
+            if weight < _LIGHT * peak:
+                stay, weight = stay * _LIGHT * peak / weight, _LIGHT * peak
             sampled = population.weights * stay * (population.ages > 0)  # the rest is known exactly
             visits = np.bincount(present, sampled).astype(float)
             self._counts = _padded_sum(self._counts, visits)

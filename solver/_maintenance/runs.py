@@ -14,7 +14,7 @@ from nhppgp.quadrature._estimate import Estimate
 from nhppgp.quadrature._sobol import half_width
 
 _PILOT, _LARGEST = 2**9, 2**16
-_FEWEST_REPLICATES = 20
+_FEWEST_REPLICATES = 16
 _MAX_WORK = 3e8  # defects times inspections, over all systems: a few minutes
 
 
@@ -61,10 +61,10 @@ def replicates(problem: Problem, seed: int, excess: Callable[[Runs], float]) -> 
 
     A pilot only picks the size: large populations gain more than many of them do.
     """
-    pilot = Runs("qmc", [Particles(problem, _PILOT, [seed, 0, k]) for k in range(10)])
+    pilot = Runs("qmc", [Particles(problem, _PILOT, [seed, 0, k]) for k in range(8)])
     counts = pilot.visits[0].counts()
     cost = 5 + float(counts @ np.arange(3, len(counts) + 3)) + _first_arrivals(problem)
-    needed = 10 * (0.9 * min(excess(pilot), 1e9)) ** 2  # replicates of the pilot's size
+    needed = 8 * (0.8 * min(excess(pilot), 1e9)) ** 2  # replicates of the pilot's size
     # The variance of a replicate falls about as size ** -1.5.
     doublings = math.floor(math.log2(max(needed / _FEWEST_REPLICATES, 1.0)) / 1.5)
     size = min(_PILOT * 2**doublings, _LARGEST)

@@ -84,7 +84,8 @@ class Sweeps:
         """The sweep as far as t. A round horizon lets later calls share it, but a user's intensity
         may not be defined beyond the times asked for."""
         exact = isinstance(self.chain.law, Intensity) or t > 1e300
-        horizon = t if exact else 2.0 ** math.ceil(math.log2(t))
+        fraction, exponent = math.frexp(t)
+        horizon = t if exact or fraction == 0.5 else 2.0**exponent
         return self.curve(goal, horizon, lambda piece: piece.end >= t)
 
     def read(self, goal: Goal, t: Array) -> Readings:
