@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import replace
+from functools import partial
 
 import harness
 import mpmath
@@ -54,6 +55,19 @@ def literal():
         report(f'"{method}", 200 models without a cap: covered', covered / 2, ">=", 97, "%")
 
 
+def limits():
+    """At the limits on size, against the closed form at c = 1."""
+    for name, rate, threshold, t in (
+        ("19,900 expected defects", 1990, 25, 10),
+        ("β × threshold = 10,000", 0.001, 10_000, 10_500),
+        ("4,850 defects and β × threshold = 5,000", 1, 5000, 4850),
+    ):
+        model = ng.Model(rate, 1, 1, 1)
+        time, sf = harness.timed(partial(model.first_passage(threshold).sf, t))
+        gap = abs(sf - np.exp(-independent_chf(model, threshold, t)))
+        report(f"sweep, {name}, in {time:.0f} s: true error", gap, "<=", 1e-12)
+
+
 def digits():
     life = ng.Model(1, 1, 1, "1.01").first_passage(8)
     with mpmath.workdps(60):
@@ -91,4 +105,4 @@ def fitting():
 
 
 if __name__ == "__main__":
-    harness.main([sweep, literal, digits, policy, fitting], sys.argv[1:])
+    harness.main([sweep, limits, literal, digits, policy, fitting], sys.argv[1:])

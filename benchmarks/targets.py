@@ -98,7 +98,7 @@ def against_plain(policy, atol):
                 ng.evaluate_policy(EXAMPLE_1, 8, policy, COSTS, atol=atol, seed=seed).cost_rate
             )
         )
-        for seed in range(3)
+        for seed in range(7)
     ]
     plain.cost_rate(EXAMPLE_1, 8, policy, COSTS, 10)  # compiles
     slow, (value, error) = timed(lambda: plain.cost_rate(EXAMPLE_1, 8, policy, COSTS, 3_000_000))
@@ -169,7 +169,7 @@ def inference():
 
 
 def study():
-    grid = "--task", "cost", "--first-interval", "4:8.5:0.5", "--preventive-level", "4:7:0.75"
+    grid = "--task", "cost", "--first-interval", "4:8.5:0.3", "--preventive-level", "4:7:0.75"
     with tempfile.TemporaryDirectory() as folder:
         one, two = (
             seconds(

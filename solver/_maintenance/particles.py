@@ -179,18 +179,22 @@ class Particles:
 
     def _score(self, interval: Interval, weights: Array) -> Array:
         """The expected failures and downtime."""
-        barrier = self._problem.chain.barrier
+        present = interval.levels >= 0
+        gaps = self._problem.chain.barrier - interval.levels[present]
+        firsts = np.r_[0, np.cumsum(present.sum(axis=1))[:-1]]  # every system has a defect
         failed, down = (
-            1 - _cdfs(shapes, interval.levels, barrier).prod(axis=1)
+            1 - np.multiply.reduceat(gamma_p(shapes[present], gaps), firsts)
             for shapes in (interval.shapes, interval.early_shapes)
         )
-        return np.asarray(
-            np.array([failed, down * interval.lengths / (2 * interval.moments)]) @ weights
+        return np.array(
+            [failed @ weights, down * interval.lengths / (2 * interval.moments) @ weights]
         )
 
     def _staying(self, interval: Interval) -> tuple[Array, Array]:
         """The chance that each system, and each defect, is still below M at the inspection."""
-        cdfs = _cdfs(interval.shapes, interval.levels, self._problem.limit)
+        present, cdfs = interval.levels >= 0, np.ones_like(interval.levels)
+        gaps = np.maximum(self._problem.limit - interval.levels[present], 1e-300)
+        cdfs[present] = gamma_p(interval.shapes[present], gaps)
         return cdfs.prod(axis=1) * (self._problem.limit > 0), cdfs
 
     def _inspect(
@@ -265,13 +269,6 @@ def _padded_sum(first: Array, second: Array) -> Array:
     return np.asarray(
         np.pad(first, (0, size - len(first))) + np.pad(second, (0, size - len(second)))
     )
-
-
-def _cdfs(shapes: Array, levels: Array, barrier: float) -> Array:
-    """P(shape, barrier - level) for the defects present, and 1 for the padding."""
-    present, cdfs = levels >= 0, np.ones_like(levels)
-    cdfs[present] = gamma_p(shapes[present], np.maximum(barrier - levels[present], 1e-300))
-    return cdfs
 
 
 # The coordinates of an interval's net, the most telling first.

@@ -75,7 +75,7 @@ class Search:
             "initial_simplex": [start, *(start + steps)],
             "xatol": 2e-3 if fine else 2e-2,
             "fatol": math.inf,
-            "maxfev": (35 if fine else 25) * len(start),
+            "maxfev": 25 * len(start),
         }
         # Reflecting at the faces of the cube keeps the simplex from collapsing onto them.
         found = scipy.optimize.minimize(
@@ -130,7 +130,7 @@ class Search:
         self._best = min(self._best, (not fine, score, policy, cost), key=lambda best: best[:2])
         self._effort += 1.0 if fine else 0.15
         if self._progress:
-            share = -math.expm1(-self._effort / (35 * len(point)))
+            share = -math.expm1(-self._effort / (28 * len(point)))
             self._progress(share, *self._best[2:])
         return score
 
