@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from nhppgp import Estimate, FirstPassage
 from nhppgp import _checks as checks
 from nhppgp._passage.tolerance import QUANTITIES
-from nhppgp._scenario import KEYS, Scenario
+from nhppgp._scenario import KEYS, LIST_VALUED, Scenario
 
 _RELATIONS = ("==", "<=", ">=")
 _SLACK = {"estimate": 1.0, "ci99": 1.8}  # a 99% interval widened to about 4.6 standard errors
@@ -130,7 +130,7 @@ def _alternatives(name: str, values: Any) -> list[Any]:
     if isinstance(values, str) or not isinstance(values, Iterable):
         return [values]
     listed = values.tolist() if isinstance(values, np.ndarray) else list(values)
-    if name in ("levels", "breaks", "rates") and not any(map(np.iterable, listed)):
+    if name in LIST_VALUED and not any(map(np.iterable, listed)):
         return [listed]
     if not listed:
         raise ValueError(f"over gives no values for {name}")

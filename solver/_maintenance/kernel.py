@@ -1,6 +1,5 @@
 """The transition kernel of the chain of states that inspections leave behind."""
 
-import itertools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -131,8 +130,8 @@ class _Density(Integrand):
         if self.n == 0 or self.weight == 0:
             value = self.weight and self.weight * self.probability(np.empty((1, 0)))[0]
             return Estimate(value, 1e-11 * value, "estimate", "exact")
-        parts = list(itertools.islice(self.smooth_parts(), 41))
-        if self.n <= _GAUSS_DIMENSIONS and len(parts) <= 40:
+        parts = self.smooth_parts()
+        if self.n <= _GAUSS_DIMENSIONS and parts is not None:
             value, error = np.sum([_cube.gauss(f, self.n, 0.0, rtol / 2) for f in parts], axis=0)
             return Estimate(value, error + 1e-11 * value, "estimate", "simplex")
         sampled = Sampled(self)

@@ -13,7 +13,6 @@ leave out the gaps in which one defect alone would gain a fatal shape.
 
 import itertools
 import math
-from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -23,6 +22,8 @@ from nhppgp._arrivals import PowerLaw
 from nhppgp._passage.chain import Chain
 from nhppgp.quadrature._special import gamma_p, log_gamma_p, vanishing_shape
 from nhppgp.quadrature._types import Array, Function
+
+_MAX_PARTS = 40
 
 
 class Integrand:
@@ -58,13 +59,17 @@ class Integrand:
         old = gamma_p(shapes[:, :1], self.chain.gaps).prod(axis=1)
         return np.asarray(old * gamma_p(shapes[:, 1:], self.chain.barrier).prod(axis=1))
 
-    def smooth_parts(self) -> Iterator[Function]:
-        """One smooth integrand for each way to share the arrivals among the breaks' spans."""
+    def smooth_parts(self) -> list[Function] | None:
+        """One smooth integrand for each way to share the arrivals among the breaks' spans.
+
+        None if there are too many ways to integrate them one by one.
+        """
         edges = [0.0, *(point for point in self.chain.jumps() if point < self.t), self.t]
         active = np.diff(self.chain.expected(edges)) > 0
         spans = itertools.compress(itertools.pairwise(edges), active)
-        for choice in itertools.combinations_with_replacement(spans, self.n):
-            yield partial(self._part, choice)
+        ways = itertools.combinations_with_replacement(spans, self.n)
+        few = list(itertools.islice(ways, _MAX_PARTS + 1))
+        return [partial(self._part, way) for way in few] if len(few) <= _MAX_PARTS else None
 
     def _part(self, spans: tuple[tuple[float, float], ...], cube: Array) -> Array:
         """Place the arrivals from the last to the first, each within what is left of its span."""

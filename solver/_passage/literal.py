@@ -1,6 +1,5 @@
 """sf and cdf as the paper writes them: a series of n-fold integrals, taken one by one."""
 
-import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,7 +18,6 @@ from nhppgp.quadrature._types import EPS, Array, Mask
 
 DEFAULT_ATOL = 1e-3
 _CHEAP_DIMENSIONS = 3
-_MAX_PARTS = 40
 
 
 @dataclass(frozen=True)
@@ -123,9 +121,9 @@ class Series:
         affordable = n <= _CHEAP_DIMENSIONS or integrand.weight > 1e6 * atol
         if self.method == "qmc" or n > MAX_DIMENSIONS[self.method] or not (affordable or self.rule):
             return None
-        parts = list(itertools.islice(integrand.smooth_parts(), _MAX_PARTS + 1))
+        parts = integrand.smooth_parts()
         scheme = self.rule(n) if self.rule else None
-        if len(parts) > _MAX_PARTS or (self.rule and scheme is None):
+        if parts is None or (self.rule and scheme is None):
             return None
         integrate = _cube.adaptive if self.method == "adaptive" else _cube.gauss
         result = _cube.Result(*np.sum([integrate(f, n, atol / len(parts)) for f in parts], axis=0))
