@@ -95,3 +95,14 @@ def test_a_conjecture_gets_its_worst_case():
     assert check_formula(lambda x: x, {"x": [0.1, 2]}, reference=lambda x: math.sin(x)).case == {
         "x": 2
     }
+
+
+@pytest.mark.parametrize("noisiest", [1, 2, 3])
+def test_rounding_does_not_choose_the_worst_case(noisiest):
+    def formula(x):
+        return x * (1 + 1e-15 * (x == noisiest))
+
+    over = {"x": [1, 2, 3]}
+    assert check_formula(formula, over, reference=lambda x: x).case == {"x": 1}
+    exact = check_formula(formula, over, reference=lambda x: x, atol=0)
+    assert (exact.passed, exact.case) == (False, {"x": noisiest})

@@ -17,6 +17,7 @@ from nhppgp._scenario import KEYS, LIST_VALUED, Scenario
 
 _RELATIONS = ("==", "<=", ">=")
 _SLACK = {"estimate": 1.0, "ci99": 1.8}  # a 99% interval widened to about 4.6 standard errors
+_ROUNDING = 1e-12  # relative differences that another machine may not repeat
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +42,19 @@ class Check:
     @property
     def passed(self) -> bool:
         return self.excess <= 1
+
+
+def _worst(results: Iterable[Check]) -> Check:
+    """The check with the most excess; of those that only rounding sets apart, the first."""
+
+    def blur(check: Check) -> float:
+        size = max(abs(check.value), abs(check.reference))
+        return _ROUNDING * size / max(check.tolerance, 1e-300) if math.isfinite(size) else 0.0
+
+    listed = list(results)
+    top = max(listed, key=lambda check: check.excess)
+    tied = (x for x in listed if x.excess + blur(x) >= top.excess - blur(top))
+    return next((check for check in tied if check.passed == top.passed), top)
 
 
 def compare(
@@ -77,7 +91,7 @@ def compare(
         )
         for k, (ours, theirs, allowed) in enumerate(zip(*columns, strict=True))
     )
-    return max(results, key=lambda check: check.excess)
+    return _worst(results)
 
 
 def check_formula(
@@ -95,6 +109,7 @@ def check_formula(
     Each function is called with those parameters that its signature names, and may return an
     ``Estimate``, whose error then adds to the tolerance. ``reference`` may instead name a quantity
     of the solver, "sf", "cdf", "pdf", "hf" or "chf": ``over`` then holds ``t`` and scenario keys.
+    Of cases that are equally bad but for rounding, the first is returned.
     """
     checks.one_of("relation", relation, _RELATIONS)
     atol, rtol = checks.non_negative("atol", atol), checks.non_negative("rtol", rtol)
@@ -123,7 +138,7 @@ def check_formula(
         )
         for case in cases
     )
-    return max(results, key=lambda check: check.excess)
+    return _worst(results)
 
 
 def _alternatives(name: str, values: Any) -> list[Any]:
