@@ -7,6 +7,7 @@ import shutil
 
 import pytest
 from cases import EXAMPLES, ROOT
+from outputs import same_output
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -25,12 +26,37 @@ def _in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+class Checker(doctest.OutputChecker):
+    def check_output(self, want, got, optionflags):
+        return same_output(want, got)
+
+
+@pytest.mark.parametrize(
+    ("expected", "actual", "same"),
+    [
+        ("sf  0.9366", "sf 0.9367", True),
+        ("sf 0.9366", "sf 0.9368", False),
+        ("sf 0.9366", "cdf 0.9366", False),
+        ("0.68168794216826006727", "0.68168794216826006737", False),
+        ("3.09e-23", "3.09e-22", False),
+        ("12 units", "13 units", False),
+        ("63.901 ± 0.006", "63.893 ± 0.005", True),
+        ("63.901 ± 0.006", "63.880 ± 0.005", False),
+        ("63.901 ± 0.006", "63.901 ± 0.060", False),
+        ("t ... 4.7... end", "t 1.5 2.5 4.7634 end", True),
+        ("t ... 4.7... end", "t 1.5 4.9 end", False),
+    ],
+)
+def test_output_is_compared_to_its_printed_digits(expected, actual, same):
+    assert same_output(expected, actual) == same
+
+
 @pytest.mark.parametrize("page", pages_with("```pycon"))
 def test_python(page):
     examples = doctest.DocTestParser().get_doctest(
         "\n".join(blocks(page, "pycon")), {}, page.name, None, 0
     )
-    failed, attempted = doctest.DocTestRunner().run(examples)
+    failed, attempted = doctest.DocTestRunner(Checker()).run(examples)
     assert (failed, attempted > 0) == (0, True)
 
 
@@ -39,11 +65,8 @@ def test_commands(page, run):
     for block in blocks(page, "console"):
         command, _, expected = block.replace("\\\n", "").partition("\n")
         result = run(*shlex.split(command)[2:])
-        flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
         assert result.status == 0
-        assert doctest.OutputChecker().check_output(expected, result.out + result.err, flags), (
-            result.out
-        )
+        assert same_output(expected, result.out + result.err), result.out
 
 
 @pytest.mark.parametrize("page", pages_with("```toml"))

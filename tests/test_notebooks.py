@@ -2,6 +2,7 @@ import nbclient
 import nbformat
 import pytest
 from cases import ROOT
+from outputs import same_output
 
 
 def printed(notebook):
@@ -24,4 +25,6 @@ def test_the_stored_outputs_are_current(path, monkeypatch):
     notebook = nbformat.read(path, as_version=4)
     stored = printed(notebook)
     nbclient.execute(notebook, cwd=path.parent)
-    assert printed(notebook) == stored
+    for (old_text, old_figures), (text, figures) in zip(stored, printed(notebook), strict=True):
+        assert same_output(old_text, text), text
+        assert figures == old_figures
