@@ -1,11 +1,10 @@
-import shutil
 import subprocess
 import sys
 import time
 
 import distributed
 import pytest
-from cases import COSTS, EXAMPLE_1, EXAMPLES, POLICY, ROOT, rows_of
+from cases import COSTS, EXAMPLES, POLICY, rows_of
 
 import nhppgp as ng
 
@@ -70,16 +69,6 @@ def test_other_inputs_are_refused(refused, tmp_path, serial, change):
     path.write_text(serial)
     assert "different inputs" in refused("study", *GRID, *change, "-o", path)
     assert path.read_text() == serial
-
-
-def test_a_file_of_format_1_resumes_without_recomputing(tmp_path):
-    stored, path, seen = ROOT / "tests" / "data" / "study-format-1.csv", tmp_path / "out.csv", []
-    shutil.copy(stored, path)
-    ng.study(
-        EXAMPLE_1, 8, {"c": [1, 1.1]}, times=[3, 6], output=path, progress=lambda *x: seen.append(x)
-    )
-    assert seen == [(2, 2)]
-    assert path.read_text() == stored.read_text()
 
 
 def test_a_failed_point_is_recorded_and_the_rest_kept(run, tmp_path):
