@@ -4,7 +4,7 @@ import click
 
 import nhppgp as ng
 from nhppgp._records.inspections import listing
-from nhppgp._scenario import Scenario
+from nhppgp._study.scenario import Scenario
 from nhppgp.cli import _options as options
 from nhppgp.cli._formats import Table
 from nhppgp.cli._output import Destination, progress_bar

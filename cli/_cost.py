@@ -6,7 +6,7 @@ import click
 
 from nhppgp import PolicyEvaluation, evaluate_policy
 from nhppgp._maintenance.evaluate import METHODS, figures
-from nhppgp._scenario import Scenario
+from nhppgp._study.scenario import Scenario
 from nhppgp.cli import _options as options
 from nhppgp.cli._formats import Table
 from nhppgp.cli._output import Destination

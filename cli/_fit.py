@@ -10,7 +10,7 @@ from nhppgp import _checks as checks
 from nhppgp._files import write_atomically
 from nhppgp._inference.fit import ARRIVAL_PARAMETERS
 from nhppgp._inference.intervals import one_defect_from_the_start
-from nhppgp._scenario import Scenario
+from nhppgp._study.scenario import Scenario
 from nhppgp.cli import _options as options
 from nhppgp.cli._formats import Table
 from nhppgp.cli._output import Destination, check_target, progress_bar

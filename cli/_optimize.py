@@ -8,7 +8,7 @@ import click
 
 from nhppgp import Policy, PolicyOptimum, optimize_policy
 from nhppgp import _checks as checks
-from nhppgp._scenario import Scenario
+from nhppgp._study.scenario import Scenario
 from nhppgp.cli import _cost
 from nhppgp.cli import _options as options
 from nhppgp.cli._formats import Table

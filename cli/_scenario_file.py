@@ -11,7 +11,7 @@ from nhppgp import _checks as checks
 from nhppgp._files import decode, read_bytes
 from nhppgp._maintenance.policy import Costs, Policy
 from nhppgp._model import Model
-from nhppgp._scenario import LAWS, LIST_VALUED, Scenario, names, plain
+from nhppgp._study.scenario import LAWS, LIST_VALUED, Scenario, names, plain
 
 _TOP = ("threshold", "levels", "age")
 _TABLES = {"model": names(Model), "policy": names(Policy), "costs": names(Costs)}

@@ -6,8 +6,8 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from nhppgp._scenario import Scenario
 from nhppgp._study.run import run_study
+from nhppgp._study.scenario import Scenario
 from nhppgp._study.tasks import TASKS
 from nhppgp.cli import _options as options
 from nhppgp.cli._optimize import search_options

@@ -9,10 +9,10 @@ import numpy as np
 
 from nhppgp import FirstPassage
 from nhppgp import _checks as checks
-from nhppgp._life import METHODS
-from nhppgp._passage.tolerance import DEEPEST, Tolerance
-from nhppgp._scenario import Scenario, plain
-from nhppgp._table import MAX_ROWS, reliability_table
+from nhppgp._study.scenario import Scenario, plain
+from nhppgp._study.table import MAX_ROWS, reliability_table
+from nhppgp._survival.life import METHODS
+from nhppgp._survival.tolerance import DEEPEST, Tolerance
 from nhppgp.cli import _options as options
 from nhppgp.cli._formats import Digits, Table
 from nhppgp.cli._output import Destination

@@ -7,10 +7,10 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from nhppgp import _checks as checks
-from nhppgp._arrivals import Arrivals, Constant
-from nhppgp._levels import mean_shape
-from nhppgp._life import FirstPassage
-from nhppgp._passage.chain import MAX_BARRIER, Chain
+from nhppgp._laws.arrivals import Arrivals, Constant
+from nhppgp._survival.chain import MAX_BARRIER, Chain
+from nhppgp._survival.life import FirstPassage
+from nhppgp._survival.mean_levels import mean_shape
 
 
 @dataclass(frozen=True)

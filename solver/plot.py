@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 
 from nhppgp import _checks as checks
 from nhppgp._inference.intervals import one_defect_from_the_start
-from nhppgp._life import FirstPassage
 from nhppgp._maintenance.evaluate import PolicyEvaluation, pose
-from nhppgp._maintenance.optimize import VARIABLES, PolicyOptimum
 from nhppgp._maintenance.policy import Costs, Policy
-from nhppgp._maintenance.surface import Surface
+from nhppgp._maintenance.search.optimize import VARIABLES, PolicyOptimum
+from nhppgp._maintenance.search.surface import Surface
 from nhppgp._model import Model
-from nhppgp._passage.chain import MAX_BARRIER
 from nhppgp._records.inspections import Inspections
+from nhppgp._survival.chain import MAX_BARRIER
+from nhppgp._survival.life import FirstPassage
 from nhppgp.quadrature._types import Array
 
 __all__ = [

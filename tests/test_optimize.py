@@ -6,7 +6,7 @@ from cases import COSTS, EXAMPLE_1, EXAMPLES, POLICY, rows_of
 from scipy import optimize
 
 import nhppgp as ng
-from nhppgp._maintenance.surface import Surface
+from nhppgp._maintenance.search.surface import Surface
 
 FIRST = EXAMPLES / "maintenance-1.toml"
 SINGLE = replace(EXAMPLE_1, max_defects=1)

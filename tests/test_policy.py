@@ -9,7 +9,7 @@ from scipy import integrate, stats
 
 import nhppgp as ng
 from nhppgp._maintenance.evaluate import cycle_cost, figures, pose
-from nhppgp._maintenance.grid import Grid
+from nhppgp._maintenance.grid.invariance import Grid
 from nhppgp.validation import simulate_cycles
 
 CAPPED = replace(EXAMPLE_1, max_defects=3)

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from nhppgp import Estimate, FirstPassage
 from nhppgp import _checks as checks
-from nhppgp._passage.tolerance import QUANTITIES
-from nhppgp._scenario import KEYS, LIST_VALUED, Scenario
+from nhppgp._study.scenario import KEYS, LIST_VALUED, Scenario
+from nhppgp._survival.tolerance import QUANTITIES
 
 _RELATIONS = ("==", "<=", ">=")
 _SLACK = {"estimate": 1.0, "ci99": 1.8}  # a 99% interval widened to about 4.6 standard errors

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import integrate, special, stats
 
 from nhppgp import ConvergenceError, Estimate, Intensity, PowerLaw
-from nhppgp._levels import lemma_1, lemma_3
+from nhppgp._survival.mean_levels import lemma_1, lemma_3
 from nhppgp.quadrature._types import Array
 from nhppgp.validation._claims import Z_99, Claim, Setting
 from nhppgp.validation._simulate import simulate_paths

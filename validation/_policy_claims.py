@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from nhppgp import Estimate, TransitionKernel
-from nhppgp._passage.fleet import Fleet
+from nhppgp._survival.adjoint.fleet import Fleet
 from nhppgp.quadrature._types import Array
 from nhppgp.validation._claims import Claim, Setting
 from nhppgp.validation._maintained import ratio

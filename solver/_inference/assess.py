@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from nhppgp import _checks as checks
-from nhppgp._arrivals import Constant
+from nhppgp._laws.arrivals import Constant
 from nhppgp._maintenance.policy import Policy
 from nhppgp._model import Model
-from nhppgp._passage.fleet import Fleet
-from nhppgp._passage.reach import reach
 from nhppgp._records.inspections import Inspections
+from nhppgp._survival.adjoint.fleet import Fleet
+from nhppgp._survival.sweep.horizon import reach
 from nhppgp.quadrature._types import Array, Integers
 
 _ATOL = 2e-10

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nhppgp import _checks as checks
-from nhppgp._life import FirstPassage
-from nhppgp._maintenance import grid
+from nhppgp._maintenance.cycle import Problem, Totals, Visits
+from nhppgp._maintenance.grid import invariance as grid
 from nhppgp._maintenance.policy import Costs, Policy
-from nhppgp._maintenance.problem import Problem, Totals, Visits
-from nhppgp._maintenance.runs import Runs, grids, replicates
+from nhppgp._maintenance.solutions import Runs, grids, replicates
 from nhppgp._model import Model
-from nhppgp._passage.tolerance import Tolerance
+from nhppgp._survival.life import FirstPassage
+from nhppgp._survival.tolerance import Tolerance
 from nhppgp.quadrature._estimate import ConvergenceError, Estimate
 from nhppgp.quadrature._types import Array
 

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from nhppgp import _checks as checks
 from nhppgp._maintenance.policy import Policy
 from nhppgp._model import Model
-from nhppgp._passage.chain import Chain, refusal
-from nhppgp._passage.integrand import Integrand
-from nhppgp._passage.sampling import Sampled, sample
-from nhppgp._passage.summaries import survival_by_arrivals
+from nhppgp._survival.chain import Chain, refusal
+from nhppgp._survival.literal.integrand import Integrand
+from nhppgp._survival.literal.sampling import Sampled, sample
+from nhppgp._survival.summaries import survival_by_arrivals
 from nhppgp.quadrature import _cube
 from nhppgp.quadrature._estimate import ConvergenceError, Estimate
 from nhppgp.quadrature._special import log_gamma_density

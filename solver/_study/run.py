@@ -13,11 +13,11 @@ from nhppgp import _checks as checks
 from nhppgp._files import inert
 from nhppgp._maintenance.policy import Costs, Policy
 from nhppgp._model import Model
-from nhppgp._scenario import KEYS, LIST_VALUED, Scenario, plain
 from nhppgp._study.results import Cells, ResultsFile, fingerprint
+from nhppgp._study.scenario import KEYS, LIST_VALUED, Scenario, plain
+from nhppgp._study.table import MAX_ROWS
 from nhppgp._study.tasks import TASKS, Row, Task
 from nhppgp._study.workers import completed
-from nhppgp._table import MAX_ROWS
 from nhppgp.quadrature._estimate import ConvergenceError
 
 _TEXT = ("study", "status", "message", "method", "on_bound")

@@ -6,12 +6,12 @@ from dataclasses import dataclass, fields
 from typing import Any, TypeAlias
 
 from nhppgp import _checks as checks
-from nhppgp._life import METHODS as TABLE_METHODS
 from nhppgp._maintenance.evaluate import METHODS, PolicyEvaluation, evaluate_policy, figures
-from nhppgp._maintenance.optimize import VARIABLES, optimize_policy
-from nhppgp._passage.tolerance import Tolerance
-from nhppgp._scenario import Scenario
-from nhppgp._table import reliability_table
+from nhppgp._maintenance.search.optimize import VARIABLES, optimize_policy
+from nhppgp._study.scenario import Scenario
+from nhppgp._study.table import reliability_table
+from nhppgp._survival.life import METHODS as TABLE_METHODS
+from nhppgp._survival.tolerance import Tolerance
 from nhppgp.quadrature._estimate import Estimate
 
 Row: TypeAlias = dict[str, Any]

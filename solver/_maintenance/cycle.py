@@ -1,0 +1,168 @@
+"""A maintained system in the variables the numerics use, and what every method returns for it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from nhppgp._laws.arrivals import Constant
+from nhppgp._maintenance.policy import Policy
+from nhppgp._survival.chain import Chain
+from nhppgp._survival.life import FirstPassage
+from nhppgp._survival.summaries import failure_and_downtime, survival_by_arrivals
+from nhppgp._survival.sweep.refinement import SURVEY
+from nhppgp.quadrature._special import vanishing_shape
+from nhppgp.quadrature._types import Array
+
+MAX_INSPECTIONS = 5_000
+MAX_CYCLE_DEFECTS = 2_000
+_MAX_EMPTY = 10**7
+
+
+class TooLarge(ValueError):
+    """The policy gives cycles past the limits on size."""
+
+
+class Totals(NamedTuple):
+    """Expected sums over one cycle, from a new system to its replacement."""
+
+    inspections: float
+    length: float
+    failures: float
+    downtime: float
+
+
+class Visits(Protocol):
+    """How often in a cycle an inspection leaves the system in a set of states. Levels are β x."""
+
+    @property
+    def totals(self) -> Totals: ...
+
+    def counts(self) -> Array:
+        """Visits by number of defects, from 1 on."""
+
+    def boxes(self, edges: Sequence[Array]) -> Array:
+        """Visits with as many defects as there are ``edges``, by box; the oldest defect first."""
+
+    def largest_below(self, levels: Array) -> Array:
+        """Visits with a defect and all levels at most each of these."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A new system's life, and a policy whose preventive level is ``limit`` in units of 1/β."""
+
+    life: FirstPassage
+    policy: Policy
+    limit: float
+
+    def __post_init__(self) -> None:
+        chain = self.chain
+        if chain.law._total(0.0) < math.inf:
+            raise ValueError(
+                "a cycle may never end, because only finitely many defects are expected and none "
+                "may arrive; there is then no cost rate to compute"
+            )
+        if self.limit > 0 and chain.may_freeze:
+            raise ValueError(
+                "a cycle may never end, because with c < 1 growth can stop for good; "
+                "set max_defects"
+            )
+        self._check_size()
+
+    def _check_size(self) -> None:
+        """Follow the mean number of defects until a defect would have grown to M."""
+        chain, policy = self.chain, self.policy
+        t, shape, inspections = policy.first_interval, 0.0, 0.0
+        width = t
+        while True:
+            present = min(float(chain.expected(t)), chain.room or math.inf)
+            if present > MAX_CYCLE_DEFECTS:
+                raise TooLarge(
+                    f"a cycle holds more than the limit of {MAX_CYCLE_DEFECTS:,} defects"
+                )
+            rate = float(chain.rates(max(present, 1.0)))
+            span = min(width, (self.limit + 1 - shape) / rate)
+            shape += rate * span
+            inspections += span / float(
+                policy._intervals(present, min(shape / (self.limit or 1), 1))
+            )
+            if inspections > MAX_INSPECTIONS and self.limit > 0:
+                raise TooLarge(
+                    f"a cycle holds more than the limit of {MAX_INSPECTIONS:,} inspections; "
+                    "raise min_interval"
+                )
+            if span < width or self.limit == 0:
+                return
+            t, width = 1.3 * t, 0.3 * t
+
+    @property
+    def chain(self) -> Chain:
+        return self.life._chain
+
+    @property
+    def steady(self) -> bool:
+        """Whether the intensity is constant."""
+        return isinstance(self.chain.law, Constant)
+
+    @cached_property
+    def fatal_shape(self) -> float:
+        """A shape that surely takes any defect past the preventive level."""
+        return vanishing_shape(self.limit, 1e-13)
+
+    def intervals(self, count: Array | int, largest: Array) -> Array:
+        return self.policy._intervals(count, largest / self.limit)
+
+    @cached_property
+    def first_counts(self) -> Array:
+        """The visits, by defects from 1 on, of the intervals that start from a new system."""
+        if self.limit < 1e-100:
+            return np.zeros(0)
+        chain, interval = replace(self.chain, barrier=self.limit), self.policy.first_interval
+        counts = np.arange(1, chain.arrival_range(float(chain.expected(interval)), 1e-12)[1] + 1)
+        masses = survival_by_arrivals(chain, interval, counts.tolist()).value
+        return np.asarray(masses * (self.empty_visits if self.steady else 1))
+
+    @cached_property
+    def periodic_inspections(self) -> float | None:
+        """The inspections in a cycle, Σ_k P(all below M at k T), if they are periodic."""
+        interval = self.policy.first_interval
+        if self.policy.min_interval < interval or self.limit < 1e-100:
+            return None
+        due = FirstPassage(replace(self.chain, barrier=self.limit))
+        count = math.ceil(
+            due._sweeps.curve(SURVEY, math.inf, lambda p: p.last < 1e-14).end / interval
+        )
+        if count > 10 * MAX_INSPECTIONS:
+            return None
+        return float(due.estimate(interval * np.arange(count + 1), atol=1e-11).value.sum())
+
+    @cached_property
+    def empty_visits(self) -> float:
+        """The intervals of a cycle that start without a defect: Σ_k exp(-Λ(k T))."""
+        interval = self.policy.first_interval
+        if self.steady:
+            return -1 / math.expm1(-float(self.chain.expected(interval)))
+        count = math.ceil(self.first_arrival_by / interval)
+        return float(np.exp(-self.chain.expected(interval * np.arange(count + 1))).sum())
+
+    @cached_property
+    def first_arrival_by(self) -> float:
+        """A time by which a defect has surely arrived."""
+        t = self.policy.first_interval
+        while self.chain.expected(t) < 40:
+            t *= 1.5
+            if t > _MAX_EMPTY * self.policy.first_interval:
+                raise TooLarge(
+                    f"the first defect may take more than {_MAX_EMPTY:,} inspections to arrive, "
+                    "which is past the limit"
+                )
+        return t
+
+    @cached_property
+    def first_interval(self) -> Array:
+        """The chance of failure and the downtime before a new system's first inspection."""
+        return failure_and_downtime(self.life._sweeps, self.policy.first_interval)

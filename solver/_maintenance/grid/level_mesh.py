@@ -1,0 +1,93 @@
+"""Levels below M as piecewise polynomials, and gamma growth as a matrix on them.
+
+A measure is held as a signed mass at each Gauss node: its integral against that node's Lagrange
+polynomial. This keeps its moments on every cell, however singular its density is.
+"""
+
+import itertools
+import math
+
+import numpy as np
+
+from nhppgp._maintenance.cycle import Problem
+from nhppgp.quadrature._legendre import basis
+from nhppgp.quadrature._special import gamma_p
+from nhppgp.quadrature._types import Array
+
+
+class LevelMesh:
+    """Cells on [0, M] with ``order`` nodes each, every base cell cut into ``splits``.
+
+    The largest level has twice as many nodes of its own, the ``leaders``. The interval depends on
+    it, so the other levels are cut off exactly below each leader.
+    """
+
+    def __init__(self, problem: Problem, order: int, splits: int = 1) -> None:
+        self.order, self._basis, fine = order, basis(order), basis(2 * order)
+        coarse = _base_edges(problem, layers=order - 1)
+        parts = (np.linspace(*ends, splits + 1)[:-1] for ends in itertools.pairwise(coarse))
+        self.edges: Array = np.concatenate([*parts, coarse[-1:]])
+        self.cells, widths = len(self.edges) - 1, np.diff(self.edges)[:, None]
+        self.nodes: Array = (self.edges[:-1, None] + widths * self._basis.nodes).ravel()
+        self.leaders: Array = self.edges[:-1, None] + widths * fine.nodes  # (cell, leader)
+
+        # From node masses to leader masses, and to the node masses of the part below each leader.
+        self.to_leaders: Array = fine.weights[:, None] * self._density(fine.nodes)
+        below = fine.nodes[:, None] * self._basis.nodes
+        weights = fine.nodes[:, None] * self._basis.weights
+        self.cut: Array = np.einsum(
+            "qg,qgi,qgj->qij", weights, self._lagrange(below), self._density(below)
+        )
+
+    def _lagrange(self, x: Array) -> Array:
+        return self._basis.at(x) @ self._basis.to_coefficients.T
+
+    def _density(self, x: Array) -> Array:
+        return self._lagrange(x) / self._basis.weights
+
+    def below(self, levels: Array) -> Array:
+        """The share of each node's mass that lies below each level: shape (level, node)."""
+        b = self._basis
+        x = np.clip((levels[:, None] - self.edges[:-1]) / np.diff(self.edges), 0.0, 1.0)
+        return np.asarray(b.integral_to(x) @ b.to_coefficients.T / b.weights).reshape(
+            len(levels), -1
+        )
+
+    def growth(self, shapes: Array, starts: Array) -> Array:
+        """The node masses of start + Gamma(shape) below M: shape (shape, start, node).
+
+        Integration by parts puts the bounded P(a, d) in place of the singular density, and the
+        nodes crowd towards d = 0, where P behaves like d^a.
+        """
+        b, rule = self._basis, basis(20 + 2 * self.order)
+        spots, weights = rule.nodes**4, 4 * rule.nodes**3 * rule.weights
+        slopes = (b.derivative - np.outer(b.left, b.left)) @ b.to_coefficients.T
+        masses = np.zeros((len(shapes), len(starts), self.cells, self.order))
+        for cell, (low, high) in enumerate(itertools.pairwise(self.edges)):
+            reaching = starts < high
+            x = starts[reaching, None]
+            first = np.maximum(low - x, 0.0)
+            rise = first + (high - x - first) * np.r_[0.0, spots, 1.0]
+            local = (x + rise - low) / (high - low)
+            parts = b.at(local) @ slopes * (-np.r_[0, weights, 0] * (1 - local[:, :1]))[..., None]
+            parts[:, 0], parts[:, -1] = -self._lagrange(local[:, 0]), self._lagrange(local[:, -1])
+            cdf = gamma_p(shapes[:, None], rise[:, None, :])  # (start, shape, spot)
+            masses[:, reaching, cell] = (cdf @ parts).transpose(1, 0, 2)
+        return masses.reshape(len(shapes), len(starts), -1)
+
+
+def _base_edges(problem: Problem, layers: int) -> Array:
+    """Even in √level, with an edge where each count's interval reaches its minimum, and graded
+    towards both ends, where the density and the value of a state are singular."""
+    policy, limit = problem.policy, problem.limit
+    counts = np.arange(1, (problem.chain.room or 0) + 1)
+    kinks = 1 - policy.min_interval / np.maximum(
+        policy.first_interval * policy.count_factor**counts, 1e-300
+    )
+    marks = np.unique(np.round([0.0, *kinks[(kinks > 1e-6) & (kinks < 1 - 1e-6)], 1.0], 9)) * limit
+    edges = [0.0]
+    for low, high in itertools.pairwise(np.sqrt(1 + marks)):
+        edges += list(np.linspace(low, high, math.ceil((high - low) / 0.5) + 1)[1:-1] ** 2 - 1)
+        edges.append(marks[np.searchsorted(np.sqrt(1 + marks), high)])
+    graded = min(limit / 2, 1.5) * 0.2 ** np.arange(1, layers + 1)
+    return np.unique([*edges, *graded, *(limit - graded)])

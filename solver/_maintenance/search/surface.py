@@ -1,0 +1,48 @@
+"""The cost rate as a function of the policy, evaluated cheaply and on common points."""
+
+import contextlib
+import math
+from typing import NamedTuple
+
+from nhppgp._maintenance.cycle import Problem, TooLarge, Totals
+from nhppgp._maintenance.evaluate import cycle_cost, pose
+from nhppgp._maintenance.grid import invariance as grid
+from nhppgp._maintenance.policy import Costs, Policy
+from nhppgp._maintenance.sampled.particles import Particles
+from nhppgp._model import Model
+from nhppgp.quadrature._estimate import ConvergenceError
+
+
+class Outcome(NamedTuple):
+    cost_rate: float
+    unavailability: float
+    failure_probability: float
+
+
+class Surface:
+    """Outcomes without errors, at two resolutions. Every policy gets the same random points."""
+
+    def __init__(self, model: Model, threshold: float, costs: Costs, method: str, seed: int):
+        self.life = model.first_passage(threshold)
+        self._model, self._threshold, self._costs = model, threshold, costs
+        self._method, self._seed = method, seed
+        self._known: dict[tuple[Policy, bool], Outcome] = {}
+
+    def __call__(self, policy: Policy, *, fine: bool) -> Outcome:
+        """The outcome, which is infinite for a policy past the limits on size."""
+        if (policy, fine) not in self._known:
+            outcome = Outcome(math.inf, math.inf, math.inf)
+            with contextlib.suppress(TooLarge, ConvergenceError):
+                totals = self._totals(pose(self._model, self._threshold, policy, self.life), fine)
+                cost = cycle_cost(totals, self._costs)
+                outcome = Outcome(
+                    cost / totals.length, totals.downtime / totals.length, totals.failures
+                )
+            self._known[policy, fine] = outcome
+        return self._known[policy, fine]
+
+    def _totals(self, problem: Problem, fine: bool) -> Totals:
+        if fine and self._method != "qmc" and grid.supports(problem) and problem.limit > 0:
+            with contextlib.suppress(ConvergenceError):
+                return grid.Grid(problem, 3).totals
+        return Particles(problem, 2**14 if fine else 2**9, [self._seed, 2]).totals

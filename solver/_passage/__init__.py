@@ -1,1 +1,0 @@
-"""The sweep, the literal integrals and the other routes to the first-passage law."""

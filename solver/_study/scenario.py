@@ -1,0 +1,129 @@
+"""A whole problem as flat named settings, the form that files, flags and grids all share."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from nhppgp import _checks as checks
+from nhppgp._laws.arrivals import Arrivals, LogLinear, Piecewise, PowerLaw
+from nhppgp._maintenance.policy import Costs, Policy
+from nhppgp._model import Model
+from nhppgp._survival.life import FirstPassage
+
+LAWS: dict[str, Any] = {"power-law": PowerLaw, "log-linear": LogLinear, "piecewise": Piecewise}
+LIST_VALUED = ("levels", "breaks", "rates")
+
+
+def names(kind: Any) -> tuple[str, ...]:
+    """The arguments of a dataclass."""
+    return tuple(field.name for field in fields(kind))
+
+
+def plain(name: str, value: Any) -> Any:
+    """A setting as a Python number or a list of them. Laws and their names stay as they are."""
+    if isinstance(value, list | tuple):
+        return [plain(name, item) for item in value]
+    if value is None or isinstance(value, Arrivals) or (isinstance(value, str) and value in LAWS):
+        return value
+    number = float(checks.finite(name, value))
+    return int(number) if name == "max_defects" and number.is_integer() else number
+
+
+LAW_KEYS = tuple(name for law in LAWS.values() for name in names(law))
+KEYS = ("threshold", "levels", "age", *names(Model), *LAW_KEYS, *names(Policy), *names(Costs))
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """One value for each setting. ``arrivals`` is a rate, a law, or a law's name."""
+
+    settings: Mapping[str, Any]
+
+    @classmethod
+    def of(cls, *parts: Model | Policy | Costs | None, **others: Any) -> "Scenario":
+        """The settings that give these objects back."""
+        settings = dict(others)
+        for part in filter(None, parts):
+            settings |= {name: getattr(part, name) for name in names(part)}
+        for kind, law in LAWS.items():
+            if isinstance(arrivals := settings.get("arrivals"), law):
+                settings |= {"arrivals": kind} | {n: getattr(arrivals, n) for n in names(law)}
+        return cls({name: value for name, value in settings.items() if value is not None})
+
+    def need(self, name: str) -> Any:
+        if name not in self.settings:
+            flag = name.replace("_", "-")
+            raise ValueError(f"missing key {name!r}: set it in the scenario or pass --{flag}")
+        return self.settings[name]
+
+    def _build(self, kind: Any, optional: tuple[str, ...] = (), **given: Any) -> Any:
+        wanted = [name for name in names(kind) if name in self.settings or name not in optional]
+        return kind(**{name: self.need(name) for name in wanted} | given)
+
+    @property
+    def model(self) -> Model:
+        arrivals = self.need("arrivals")
+        law = LAWS.get(arrivals) if isinstance(arrivals, str) else None
+        for name in LAW_KEYS:
+            if name in self.settings and (law is None or name not in names(law)):
+                owner = next(kind for kind, law in LAWS.items() if name in names(law))
+                raise ValueError(f"{name} belongs to {owner} arrivals, which are not in use")
+        if isinstance(arrivals, str) and arrivals[:1].isalpha() and arrivals not in ("nan", "inf"):
+            checks.one_of("arrival law", arrivals, LAWS)
+        model: Model = self._build(
+            Model, ("c", "max_defects"), arrivals=self._build(law) if law else arrivals
+        )
+        return model
+
+    @property
+    def threshold(self) -> float:
+        return checks.positive("threshold", self.need("threshold"))
+
+    @property
+    def life(self) -> FirstPassage:
+        levels, age = self.settings.get("levels", ()), self.settings.get("age", 0.0)
+        return self.model.first_passage(self.threshold, levels, age)
+
+    @property
+    def has_policy(self) -> bool:
+        return any(name in self.settings for name in names(Policy))
+
+    @property
+    def policy(self) -> Policy:
+        policy: Policy = self._build(Policy, ("count_factor",))
+        return policy
+
+    @property
+    def costs(self) -> Costs:
+        costs: Costs = self._build(Costs)
+        return costs
+
+    def changed(self, changes: Mapping[str, Any]) -> "Scenario":
+        """These settings overridden. Another kind of arrivals drops the old kind's parameters."""
+        kept = dict(self.settings)
+        if (arrivals := changes.get("arrivals", kept.get("arrivals"))) != kept.get("arrivals"):
+            kept = {name: value for name, value in kept.items() if name not in LAW_KEYS}
+        if isinstance(arrivals, Arrivals):
+            return Scenario(Scenario.of(**kept | dict(changes)).settings)
+        return Scenario(kept | dict(changes))
+
+    def varied(self) -> dict[str, list[Any]]:
+        """The settings that hold a list of alternatives."""
+        return {
+            name: values
+            for name in KEYS
+            if isinstance(values := self.settings.get(name), list) and name not in LIST_VALUED
+        }
+
+    def count(self) -> int:
+        """The number of combinations of the alternatives."""
+        return math.prod(map(len, self.varied().values()))
+
+    def points(self) -> Iterator[tuple[dict[str, Any], "Scenario"]]:
+        """Each combination of the alternatives, with the scenario that it gives."""
+        varied = self.varied()
+        for values in itertools.product(*varied.values()):
+            point = dict(zip(varied, values, strict=True))
+            yield point, self.changed(point)

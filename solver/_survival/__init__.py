@@ -1,0 +1,1 @@
+"""The life of a system that is not maintained."""

@@ -1,0 +1,96 @@
+"""A first-passage problem in the variables the numerics use, and the limits on its size."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nhppgp._laws.arrivals import Arrivals
+from nhppgp.quadrature._special import gamma_p, gamma_q, log_gamma_p, log_poisson, poisson_range
+from nhppgp.quadrature._types import Array, Integers
+
+MAX_DEFECTS = 20_000
+MAX_BARRIER = 10_000
+
+
+@dataclass(frozen=True)
+class Chain:
+    """Levels are in units of 1/β, and equation k of the chain is "k new defects have arrived"."""
+
+    law: Arrivals
+    age: float
+    alpha: float
+    c: float
+    barrier: float  # β z
+    gaps: tuple[float, ...]  # β (z - x_i), one for each defect present at the start
+    room: int | None  # the arrivals that the cap still allows
+
+    @property
+    def failed(self) -> bool:
+        """Whether a level has already reached the threshold."""
+        return min(self.gaps, default=1.0) <= 0
+
+    @cached_property
+    def may_freeze(self) -> bool:
+        """Whether endless arrivals can slow the growth so much that the system never fails."""
+        return self.c < 1 and self.room is None and self.law._total(self.age) == math.inf
+
+    def rates(self, arrived: ArrayLike) -> Array:
+        """r_n = α c^(n-1) with n defects present, 0 without any, and never infinite."""
+        present = np.add(arrived, len(self.gaps))
+        with np.errstate(over="ignore"):
+            rates = self.alpha * np.power(self.c, present - 1.0)
+        return np.where(present > 0, np.minimum(rates, 1e200), 0.0)
+
+    def rate_range(self, low: int, high: int) -> tuple[float, float]:
+        """The least and greatest rate with ``low`` to ``high`` arrivals and a defect present."""
+        least = 0 if self.gaps else 1
+        ends = self.rates([float(max(low, least)), float(max(high, least))])
+        return float(ends.min()), float(ends.max())
+
+    def expected(self, t: ArrayLike) -> Array:
+        """Λ(t), counted from the system's age and regardless of the cap."""
+        return self.law._expected(self.age, t)
+
+    def jumps(self) -> list[float]:
+        """The times from now at which λ is known not to be smooth."""
+        return [point - self.age for point in self.law._jumps() if point > self.age]
+
+    def log_start(self, a: Array) -> Array:
+        """log ∏ P(a, gap_i): the defects present at the start all survive a shape a."""
+        gaps, repeats = np.unique(self.gaps, return_counts=True)
+        return log_gamma_p(a[..., None], gaps) @ repeats
+
+    def arrival_range(self, expected: float, size: float) -> tuple[int, int]:
+        """The arrival counts outside which each tail holds less than ``size``, under the cap."""
+        low, high = poisson_range(min(expected, 1e18), size)
+        return (low, high) if self.room is None else (min(low, self.room), min(high, self.room))
+
+    def arrival_probabilities(self, arrived: Integers, expected: Array) -> Array:
+        """P(k arrivals) for each k and Λ, shape (k, Λ). The cap collects the upper tail."""
+        probabilities = np.exp(log_poisson(arrived[:, None], expected))
+        if arrived[-1] == self.room:
+            probabilities[-1] = gamma_p(self.room, expected) if self.room else 1.0
+        return probabilities
+
+    def too_many(self, expected: float) -> bool:
+        """Whether this many expected arrivals are past the limit."""
+        return min(expected, math.inf if self.room is None else self.room) > MAX_DEFECTS
+
+    def survival_floor(self, t: float) -> float:
+        """A crude lower bound on sf(t): every defect there from the start, at the top rate."""
+        _, high = self.arrival_range(float(self.expected(t)), 1e-20)
+        shape = self.rate_range(0, high)[1] * t
+        risk = gamma_q(shape, min(self.gaps, default=self.barrier))
+        return float((1 - risk) ** (high + len(self.gaps)))
+
+
+def refusal(t: float) -> ValueError:
+    """The error for a problem past the limit on defects."""
+    return ValueError(
+        f"more than {MAX_DEFECTS:,} defects are expected by t = {t:g} while the system may still "
+        "be working, which is past the limit; lower the arrival rate or the times, or set "
+        "max_defects"
+    )

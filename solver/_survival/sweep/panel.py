@@ -1,0 +1,112 @@
+"""One span of time in the sweep: the intensity on it, as the chain's equations need it."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nhppgp._survival.chain import Chain
+from nhppgp.quadrature._legendre import Basis, tail
+from nhppgp.quadrature._transport import Link
+from nhppgp.quadrature._types import EPS, Array, Integers
+
+
+@dataclass(frozen=True)
+class Span:
+    """The times from ``start`` to ``start + width``, with Λ at the start and its gain over them."""
+
+    start: float
+    width: float
+    before: float
+    gain: float
+    flat: bool = False  # the intensity is replaced by its mean
+    missed: float = 0.0  # the probability that an unresolved intensity may have misplaced
+
+    def intensity(self, chain: Chain, basis: Basis) -> Array:
+        """width * λ at the nodes, as sampled."""
+        if self.flat:
+            return np.full(basis.order, self.gain)
+        return self.width * chain.law._rate(chain.age + self.start + self.width * basis.nodes)
+
+
+class Panel:
+    """The coefficients of the chain on a span, in one basis.
+
+    With λ = λ̄ + δ(t), the unknowns are u_n exp(∫δ). Their damping λ̄ is constant, so one Schur form
+    serves every panel, and the factor is 1 at both ends. The equation at the cap has no damping
+    and keeps its plain unknown.
+    """
+
+    def __init__(self, chain: Chain, span: Span, basis: Basis, arrived: Integers) -> None:
+        self.span, self.basis, self.arrived = span, basis, arrived
+        # The mean is made exact: any bias would be multiplied by the number of arrivals.
+        deviation = span.intensity(chain, basis) - span.gain
+        deviation = (deviation - deviation @ basis.weights) * (np.ptp(deviation) > 0)
+        self.intensity: Array = span.gain + deviation
+        swing = deviation @ basis.running_integral
+        self.expected: Array = np.maximum(span.before + span.gain * basis.nodes + swing, 0.0)
+
+        self.links = [Link.of(basis, span.gain, self.intensity, np.exp(swing))] * len(arrived)
+        self.scale: Array = np.tile(np.exp(swing), (len(arrived), 1))  # (n, t)
+        self.capped = bool(arrived[-1] == chain.room)
+        if self.capped:
+            self.links[-1] = Link.of(basis, 0.0, self.intensity / self.scale[-1])
+            self.scale[-1] = 1.0
+        with np.errstate(over="ignore"):
+            self.shapes: Array = np.minimum(chain.rates(arrived) * span.width, 1e100)
+
+
+def longest_span(
+    chain: Chain, basis: Basis, start: float, width: float, before: float, atol: float
+) -> Span:
+    """A span of at most ``width`` on which polynomials resolve the intensity.
+
+    When the full width fails, bisection finds the longest that passes, which lands on a jump that
+    the user did not declare.
+    """
+
+    def attempt(width: float) -> Span | None:
+        age = chain.age + start
+        span = Span(start, width, before, float(chain.law._expected(age, width)))
+        if not span.gain <= 1.001 * _most_arrivals(before):
+            return None
+        values = span.intensity(chain, basis)
+        coefficients = values @ basis.to_coefficients
+        unresolved = tail(coefficients) + abs(coefficients[0] - span.gain)
+        rounding = 1e-13 * span.gain + 8 * EPS * (age / width + 1) * np.ptp(values)
+        swing = np.abs((values - coefficients[0]) @ basis.running_integral).max()
+        if swing <= 2 and (unresolved <= rounding or width <= 4 * EPS * age):
+            return span
+        # The gain is exact, so a wrong intensity only moves arrivals within the span.
+        _, high = chain.arrival_range(before + span.gain, 1e-16)
+        missed = span.gain * min(1.0, 50 * chain.rate_range(0, high)[1] * width)
+        return replace(span, flat=True, missed=missed) if missed <= atol / 300 else None
+
+    if (span := attempt(width)) is not None:
+        return span
+    failed = width
+    while (span := attempt(width := width / 8)) is None:
+        failed = width
+        if width < 1e-290:
+            raise ValueError(f"the intensity is too large to resolve near t = {start:g}")
+    for _ in range(60):
+        if (longer := attempt(middle := (span.width + failed) / 2)) is None:
+            failed = middle
+        else:
+            span = longer
+        if failed < 1.1 * span.width and not _jumps_between(chain, span, failed):
+            break
+    return span
+
+
+def _most_arrivals(before: float) -> float:
+    """About as many arrivals as one panel resolves, given the Poisson spread so far."""
+    return 8 + 6 * math.sqrt(before)
+
+
+def _jumps_between(chain: Chain, span: Span, failed: float) -> bool:
+    """Whether λ changes far faster just past the span than it does on the span's last stretch."""
+    beyond = failed - span.width
+    ages = chain.age + span.start + span.width + beyond * np.array([-1.0, 0.0, 1.0])
+    earlier, later = np.abs(np.diff(chain.law._rate(ages)))
+    return bool(later > 10 * earlier)
