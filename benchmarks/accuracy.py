@@ -7,7 +7,15 @@ from functools import partial
 import harness
 import mpmath
 import numpy as np
-from cases import COSTS, EXAMPLE_1, POLICY, independent_chf, random_problem, simulated_records
+from cases import (
+    COSTS,
+    EXAMPLE_1,
+    POLICY,
+    independent_chf,
+    random_problem,
+    random_setting,
+    simulated_records,
+)
 from harness import report
 
 import nhppgp as ng
@@ -17,14 +25,12 @@ def sweep():
     """Against the closed form at c = 1, from the far left tail to the far right."""
     worst = 0.0
     for seed in range(200):
-        life, t = random_problem(seed)
-        chain = life._chain
-        model = ng.Model(getattr(chain.law, "rate", chain.law), 1, 1, 1)
-        start = chain.barrier - np.array(chain.gaps), chain.age
+        model, threshold, *start, t = random_setting(seed)
+        model = replace(model, c=1)
         times = t * np.array([1e-4, 0.3, 1, 3])
-        chf = np.array([independent_chf(model, chain.barrier, x, *start) for x in times])
+        chf = np.array([independent_chf(model, threshold, x, *start) for x in times])
         for name, exact in ("sf", np.exp(-chf)), ("cdf", -np.expm1(-chf)):
-            result = model.first_passage(chain.barrier, *start).estimate(times, name)
+            result = model.first_passage(threshold, *start).estimate(times, name)
             rounding = 1e-13 * chf * np.exp(-chf) + 1e-300  # of the closed form's own integral
             worst = max(worst, (abs(result.value - exact) / (result.error + rounding)).max())
     report("sweep, 200 models: worst true over reported error", worst, "<=", 1)

@@ -3,8 +3,8 @@
 import click
 
 import nhppgp as ng
-from nhppgp._records.inspections import listing
-from nhppgp._study.scenario import Scenario
+from nhppgp._records import listing
+from nhppgp._study import Scenario
 from nhppgp.cli import _options as options
 from nhppgp.cli._formats import Table
 from nhppgp.cli._output import Destination, progress_bar

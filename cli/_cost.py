@@ -5,8 +5,8 @@ from typing import Any
 import click
 
 from nhppgp import PolicyEvaluation, evaluate_policy
-from nhppgp._maintenance.evaluate import METHODS, figures
-from nhppgp._study.scenario import Scenario
+from nhppgp._maintenance import METHODS, figures
+from nhppgp._study import Scenario
 from nhppgp.cli import _options as options
 from nhppgp.cli._formats import Table
 from nhppgp.cli._output import Destination

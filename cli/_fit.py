@@ -8,9 +8,9 @@ import click
 import nhppgp as ng
 from nhppgp import _checks as checks
 from nhppgp._files import write_atomically
-from nhppgp._inference.fit import ARRIVAL_PARAMETERS
-from nhppgp._inference.intervals import one_defect_from_the_start
-from nhppgp._study.scenario import Scenario
+from nhppgp._inference import ARRIVAL_PARAMETERS, one_defect_from_the_start
+from nhppgp._records import records_of
+from nhppgp._study import Scenario
 from nhppgp.cli import _options as options
 from nhppgp.cli._formats import Table
 from nhppgp.cli._output import Destination, check_target, progress_bar
@@ -97,7 +97,7 @@ def fit(
 
     destination.send(Table.of_rows(rows, styles=_STYLES, notes=notes, details=details), draw)
     if output:
-        levels = [0.0] if one_defect_from_the_start(records) else None
+        levels = [0.0] if one_defect_from_the_start(records_of(records)) else None
         reminder = "# Set the failure threshold here, or pass --threshold.\n" * (threshold is None)
         text = reminder + toml(Scenario.of(result.model, threshold=threshold, levels=levels))
         write_atomically(output, text.encode())

@@ -8,7 +8,7 @@ import click
 
 from nhppgp import Policy, PolicyOptimum, optimize_policy
 from nhppgp import _checks as checks
-from nhppgp._study.scenario import Scenario
+from nhppgp._study import Scenario
 from nhppgp.cli import _cost
 from nhppgp.cli import _options as options
 from nhppgp.cli._formats import Table
@@ -87,9 +87,9 @@ def optimize(scenario: Scenario, destination: Destination, **settings: Any) -> N
         raise
 
     def draw(ax: "Axes") -> None:
-        from nhppgp import plot
+        from nhppgp._plots import around_optimum
 
-        plot._around_optimum(
+        around_optimum(
             ax, scenario.model, scenario.threshold, best, scenario.costs, settings["periodic"]
         )
 

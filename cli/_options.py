@@ -9,8 +9,7 @@ from typing import Any, TypeAlias
 import click
 
 from nhppgp import _checks as checks
-from nhppgp._study.scenario import KEYS, LIST_VALUED, Scenario
-from nhppgp._study.table import MAX_ROWS
+from nhppgp._study import KEYS, LIST_VALUED, MAX_ROWS, Scenario
 from nhppgp.cli._formats import FORMATS
 from nhppgp.cli._output import Destination
 from nhppgp.cli._scenario_file import read_scenario

@@ -7,8 +7,7 @@ from typing import Any
 import click
 
 from nhppgp import read_inspections
-from nhppgp._records.read import LAYOUTS
-from nhppgp._records.values import DATE_ORDERS, SECONDS
+from nhppgp._records import DATE_ORDERS, LAYOUTS, SECONDS
 from nhppgp.cli import _options as options
 
 _OPTIONS: dict[str, dict[str, Any]] = {

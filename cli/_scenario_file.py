@@ -9,9 +9,9 @@ from typing import Any
 
 from nhppgp import _checks as checks
 from nhppgp._files import decode, read_bytes
-from nhppgp._maintenance.policy import Costs, Policy
+from nhppgp._maintenance import Costs, Policy
 from nhppgp._model import Model
-from nhppgp._study.scenario import LAWS, LIST_VALUED, Scenario, names, plain
+from nhppgp._study import LAWS, LIST_VALUED, Scenario, names, plain
 
 _TOP = ("threshold", "levels", "age")
 _TABLES = {"model": names(Model), "policy": names(Policy), "costs": names(Costs)}

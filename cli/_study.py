@@ -6,9 +6,7 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from nhppgp._study.run import run_study
-from nhppgp._study.scenario import Scenario
-from nhppgp._study.tasks import TASKS
+from nhppgp._study import TASKS, Scenario, run_study
 from nhppgp.cli import _options as options
 from nhppgp.cli._optimize import search_options
 from nhppgp.cli._output import check_target, progress_bar

@@ -9,10 +9,8 @@ import numpy as np
 
 from nhppgp import FirstPassage
 from nhppgp import _checks as checks
-from nhppgp._study.scenario import Scenario, plain
-from nhppgp._study.table import MAX_ROWS, reliability_table
-from nhppgp._survival.life import METHODS
-from nhppgp._survival.tolerance import DEEPEST, Tolerance
+from nhppgp._study import MAX_ROWS, Scenario, plain, reliability_table
+from nhppgp._survival import DEEPEST, METHODS, Life, Tolerance
 from nhppgp.cli import _options as options
 from nhppgp.cli._formats import Digits, Table
 from nhppgp.cli._output import Destination
@@ -81,7 +79,7 @@ def table(
         if bounds:
             columns["lower"], columns["upper"] = life.bounds(t)
         curve = {name: values.tolist() for name, values in columns.items()}
-        curves.append(curve | (_precise(life, stated, digits) if digits else {}))
+        curves.append(curve | (_precise(FirstPassage(life), stated, digits) if digits else {}))
 
     used, kind = max(methods)
     notes = [] if used == "sweep" else [f"sf and cdf by {used}; pdf and hf by the sweep."]
@@ -115,12 +113,12 @@ def _precise(life: FirstPassage, times: list[str], digits: int) -> dict[str, lis
 
 
 def _draw(ax: "Axes", points: Sequence[dict[str, Any]], curves: list[dict[str, Any]]) -> None:
-    from nhppgp import plot
+    from nhppgp._plots import survival_curve
 
     for point, curve in zip(points, curves, strict=True):
         label = ", ".join(f"{name} = {value}" for name, value in point.items())
         band = (curve["lower"], curve["upper"]) if "lower" in curve else None
-        plot._survival(
+        survival_curve(
             ax, np.array(curve["t"]), np.array(curve["sf"], dtype=float), band, label or None
         )
 
@@ -138,9 +136,11 @@ def parse_times(text: str) -> list[str]:
     return stated
 
 
-def _default_times(lives: Sequence[FirstPassage]) -> list[str]:
+def _default_times(lives: Sequence[Life]) -> list[str]:
     """At most 21 round times, by which 99% of all failures have happened."""
-    end = max(float(life.ppf(0.99 * life.cdf(math.inf))) for life in lives) or 1.0
+    end = (
+        max(float(life.ppf(0.99 * life.cdf(math.inf))) for life in map(FirstPassage, lives)) or 1.0
+    )
     power = math.floor(math.log10(end / 20))
     step = next(step for step in (1, 2, 5, 10) if step * 10.0**power * 20 >= end)
     return [f"{k * step}e{power}" for k in range(math.ceil(end / (step * 10.0**power)) + 1)]

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from nhppgp import _checks as checks
-from nhppgp._study.scenario import Scenario
+from nhppgp._study import Scenario
 from nhppgp.cli import _options as options
 from nhppgp.cli._formats import Table
 from nhppgp.cli._output import Destination, progress_bar

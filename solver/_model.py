@@ -7,10 +7,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from nhppgp import _checks as checks
-from nhppgp._laws.arrivals import Arrivals, Constant
-from nhppgp._survival.chain import MAX_BARRIER, Chain
-from nhppgp._survival.life import FirstPassage
-from nhppgp._survival.mean_levels import mean_shape
+from nhppgp._laws import Arrivals, law_of
+from nhppgp._survival import MAX_BARRIER, Chain, FirstPassage, Life, mean_shape
 
 
 @dataclass(frozen=True)
@@ -45,30 +43,30 @@ class Model:
 
         ``levels`` are those of the defects present now. ``age`` shifts the intensity only.
         """
-        return FirstPassage(self._chain(threshold, levels, age))
+        return FirstPassage(Life(chain_of(self, threshold, levels, age)))
 
     def mean_level(self, j: int, t: ArrayLike) -> Any:
         """E[W_j(t)], the mean level of the j-th defect of a new system, counted from j = 1."""
-        chain = Chain(self._law, 0.0, self.alpha, self.c, 1.0, (), self.max_defects)
+        chain = Chain(law_of(self.arrivals), 0.0, self.alpha, self.c, 1.0, (), self.max_defects)
         return (mean_shape(chain, checks.whole("j", j), checks.array("t", t)) / self.beta)[()]
 
-    @property
-    def _law(self) -> Arrivals:
-        return self.arrivals if isinstance(self.arrivals, Arrivals) else Constant(self.arrivals)
 
-    def _chain(self, threshold: float, levels: Iterable[float] = (), age: float = 0.0) -> Chain:
-        threshold = checks.positive("threshold", threshold)
-        levels = checks.sequence("levels", () if levels is None else levels)
-        barrier = checks.product(self.beta, threshold)
-        if not 1e-100 <= barrier <= MAX_BARRIER:
-            raise ValueError(
-                f"beta * threshold is {barrier:g}, past the limits of 1e-100 and {MAX_BARRIER:,}"
-            )
-        room = None if self.max_defects is None else self.max_defects - len(levels)
-        if room is not None and room < 0:
-            raise ValueError(
-                f"levels lists {len(levels)} defects, but max_defects is {self.max_defects}"
-            )
-        gaps = tuple(checks.product(self.beta, threshold, minus=level) for level in levels)
-        age = checks.non_negative("age", age)
-        return Chain(self._law, age, self.alpha, self.c, barrier, gaps, room)
+def chain_of(
+    model: Model, threshold: float, levels: Iterable[float] = (), age: float = 0.0
+) -> Chain:
+    """A first-passage problem, checked, in the variables that the numerics use."""
+    threshold = checks.positive("threshold", threshold)
+    levels = checks.sequence("levels", () if levels is None else levels)
+    barrier = checks.product(model.beta, threshold)
+    if not 1e-100 <= barrier <= MAX_BARRIER:
+        raise ValueError(
+            f"beta * threshold is {barrier:g}, past the limits of 1e-100 and {MAX_BARRIER:,}"
+        )
+    room = None if model.max_defects is None else model.max_defects - len(levels)
+    if room is not None and room < 0:
+        raise ValueError(
+            f"levels lists {len(levels)} defects, but max_defects is {model.max_defects}"
+        )
+    gaps = tuple(checks.product(model.beta, threshold, minus=level) for level in levels)
+    age = checks.non_negative("age", age)
+    return Chain(law_of(model.arrivals), age, model.alpha, model.c, barrier, gaps, room)

@@ -102,7 +102,13 @@ shares = st.lists(st.floats(0, 0.999), max_size=3)
 
 
 def random_problem(seed, cap=None):
-    """A life and a time, over every built-in law, both sides of c = 1, and degraded starts."""
+    """A life and a time."""
+    model, threshold, levels, age, t = random_setting(seed, cap)
+    return model.first_passage(threshold, levels, age), t
+
+
+def random_setting(seed, cap=None):
+    """A model, threshold, levels, age and time: every built-in law, on both sides of c = 1."""
     rng = np.random.default_rng(seed)
 
     def spread(low, high):
@@ -120,8 +126,7 @@ def random_problem(seed, cap=None):
     c = [spread(0.5, 1), spread(1, 1.3), spread(1.3, 6)][seed % 3]
     levels = threshold * rng.random(rng.choice([0, 0, 1, 2]))
     age = rng.choice([0, span * rng.random()])
-    life = ng.Model(law, 1, 1, c, cap).first_passage(threshold, levels, age)
-    return life, span * rng.uniform(0.2, 1.2)
+    return ng.Model(law, 1, 1, c, cap), threshold, levels, age, span * rng.uniform(0.2, 1.2)
 
 
 def simulated_records(model, times, units, seed=0):

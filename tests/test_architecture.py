@@ -1,4 +1,7 @@
 import ast
+import graphlib
+import importlib
+import tomllib
 
 import pytest
 from cases import ROOT
@@ -8,6 +11,31 @@ from nhppgp import plot, quadrature, validation
 
 LAYERS = ["quadrature", "solver", "validation", "cli"]
 SIMULATOR = ["_arrivals.py", "_simulate.py", "_maintained.py"]
+
+SOURCES = [path for layer in LAYERS for path in sorted((ROOT / layer).rglob("*.py"))]
+# Inside the solver, each of these imports only those before it.
+SOLVER = [
+    "_version",
+    "_checks",
+    "_files",
+    "_laws",
+    "_survival",
+    "_model",
+    "_maintenance",
+    "_records",
+    "_inference",
+    "_study",
+    "_plots",
+    "plot",
+]
+
+
+def module_of(path):
+    parts = path.relative_to(ROOT).with_suffix("").parts
+    return ".".join(["nhppgp", *(x for x in parts if x not in ("solver", "__init__"))])
+
+
+FOLDERS = sorted(module_of(path) for path in (ROOT / "solver").glob("*/**/__init__.py"))
 
 
 def imports(path):
@@ -36,6 +64,48 @@ def test_imports_run_one_way(layer):
     assert [pair for pair in own if layer_of(pair[1]) > LAYERS.index(layer)] == []
 
 
+@pytest.mark.parametrize("part", SOLVER)
+def test_imports_inside_the_solver_run_one_way(part):
+    used = {
+        name.split(".")[1]
+        for path in SOURCES
+        if module_of(path).split(".")[1:2] == [part]
+        for name in imports(path)
+        if name.startswith("nhppgp.")
+    }
+    assert used <= {"quadrature", *SOLVER[: SOLVER.index(part) + 1]}
+
+
+@pytest.mark.parametrize("folder", FOLDERS)
+def test_a_folder_is_used_only_through_the_names_it_lists(folder):
+    offered = {f"{folder}.{name}" for name in importlib.import_module(folder).__all__}
+    used = {
+        name
+        for path in SOURCES
+        if not f"{module_of(path)}.".startswith(f"{folder}.")
+        for name in imports(path)
+        if name.startswith(f"{folder}.")
+    }
+    assert used == offered
+
+
+def test_no_module_imports_itself_by_way_of_others():
+    modules = {module_of(path): path for path in SOURCES}
+    graph = {
+        module: {name if name in modules else name.rpartition(".")[0] for name in imports(path)}
+        - {module}
+        for module, path in modules.items()
+    }
+    assert set(graphlib.TopologicalSorter(graph).static_order()) >= set(modules)
+
+
+def test_every_folder_is_installed_and_has_its_place():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    assert set(listed) == {module_of(path) for path in SOURCES if path.stem == "__init__"}
+    parts = {part for path in SOURCES for part in module_of(path).split(".")[1:2]}
+    assert parts == {*SOLVER, *LAYERS} - {"solver"}
+
+
 @pytest.mark.parametrize("name", SIMULATOR)
 def test_the_simulator_shares_no_numerics_with_the_solver(name):
     shared = [
@@ -43,7 +113,12 @@ def test_the_simulator_shares_no_numerics_with_the_solver(name):
         for x in imports(ROOT / "validation" / name)
         if x.startswith(("nhppgp._", "nhppgp.quadrature"))
     ]
-    allowed = "nhppgp._checks", "nhppgp.quadrature._types", "nhppgp._maintenance.evaluate.pose"
+    allowed = (
+        "nhppgp._checks",
+        "nhppgp._laws.law_of",
+        "nhppgp.quadrature._types",
+        "nhppgp._maintenance.pose",
+    )
     assert [x for x in shared if not x.startswith(allowed)] == []
 
 

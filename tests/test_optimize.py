@@ -55,14 +55,14 @@ def test_the_command_beats_the_papers_policy(run, tmp_path):
 
 
 def test_ctrl_c_prints_the_best_so_far(run, monkeypatch):
-    totals, calls = Surface._totals, iter(range(8))
+    outcome, calls = Surface.__call__, iter(range(24))
 
-    def interrupted(*arguments):
+    def interrupted(*arguments, **options):
         if next(calls, None) is None:
             raise KeyboardInterrupt
-        return totals(*arguments)
+        return outcome(*arguments, **options)
 
-    monkeypatch.setattr(Surface, "_totals", interrupted)
+    monkeypatch.setattr(Surface, "__call__", interrupted)
     result = run("optimize", FIRST, "--format", "csv")
     assert result.status == 130
     assert 63 < float(rows_of(result.out)[-1]["value"]) < 64.2

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_equal
 
 import nhppgp as ng
-from nhppgp._records import sheet
+from nhppgp._records import records_of, sheet
 
 HEADER = "unit,time,defect,level\n"
 CLEAN = HEADER + "Süd,1.5,,\nSüd,3,a,0.25\nSüd,4,a,1.5\nSüd,4,b,0.5\nN,0,a,1\nN,2,a,1.125\n"
@@ -24,7 +24,7 @@ def read(tmp_path):
 
 
 def content(records):
-    readings = records._sorted[0]
+    readings = records_of(records).ordered[0]
     return records.units, readings.unit, readings.time, readings.defect, readings.level
 
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from nhppgp import Intensity, LogLinear, Model, Piecewise, PowerLaw
+from nhppgp._laws import law_of
 from nhppgp.quadrature._types import Array
 
 
@@ -46,7 +47,7 @@ class ArrivalSampler:
                 now[inside] = np.minimum(_through_steps(edges, ceiling, now[inside], work), stop)
                 inside = inside[now[inside] < stop]
                 bound = ceiling[np.searchsorted(edges, now[inside], "right") - 1]
-                rate = law._rate(now[inside])
+                rate = law_of(law).rate(now[inside])
                 if (rate > bound).any():
                     raise ValueError(
                         "the intensity has a spike too narrow to find; declare its breaks"
@@ -64,7 +65,7 @@ def _ceiling(law: Intensity, start: float, stop: float) -> tuple[Array, Array]:
     breaks = [point for point in law.breaks if start < point < stop]
     edges = np.union1d(start + (stop - start) * shares, breaks)
     samples = edges[:-1, None] + np.diff(edges)[:, None] * np.linspace(1e-9, 1 - 1e-9, 5)
-    return edges, np.r_[1.25 * law._rate(samples.ravel()).reshape(-1, 5).max(axis=1), 0.0]
+    return edges, np.r_[1.25 * law_of(law).rate(samples.ravel()).reshape(-1, 5).max(axis=1), 0.0]
 
 
 def _through_steps(edges: Array, rates: Array, age: Array, work: Array) -> Array:

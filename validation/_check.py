@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from nhppgp import Estimate, FirstPassage
 from nhppgp import _checks as checks
-from nhppgp._study.scenario import KEYS, LIST_VALUED, Scenario
-from nhppgp._survival.tolerance import QUANTITIES
+from nhppgp._study import KEYS, LIST_VALUED, Scenario
+from nhppgp._survival import QUANTITIES
 
 _RELATIONS = ("==", "<=", ">=")
 _SLACK = {"estimate": 1.0, "ci99": 1.8}  # a 99% interval widened to about 4.6 standard errors
@@ -168,7 +168,7 @@ def _solver(quantity: str) -> Callable[..., Estimate]:
 
     def reference(t: float, **settings: Any) -> Estimate:
         if not latest or latest[0][0] != settings:
-            latest[:] = [(settings, Scenario({}).changed(settings).life)]
+            latest[:] = [(settings, FirstPassage(Scenario({}).changed(settings).life))]
         return latest[0][1].estimate(t, quantity)
 
     return reference

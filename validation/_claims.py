@@ -9,6 +9,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from nhppgp import Costs, Estimate, FirstPassage, Model, Policy, PolicyEvaluation, evaluate_policy
+from nhppgp._model import chain_of
+from nhppgp._survival import Chain
 from nhppgp.quadrature._types import Array
 from nhppgp.validation._check import Check, compare
 from nhppgp.validation._maintained import Cycles, simulate_cycles
@@ -39,6 +41,10 @@ class Setting:
         return result
 
     @cached_property
+    def chain(self) -> Chain:
+        return chain_of(self.model, self.threshold, self.levels, self.age)
+
+    @cached_property
     def life(self) -> FirstPassage:
         return self.model.first_passage(self.threshold, self.levels, self.age)
 
@@ -53,9 +59,7 @@ class Setting:
     @cached_property
     def samples(self) -> int:
         """How many systems a simulation can afford."""
-        defects = min(
-            float(self.life._chain.expected(self.times[-1])), self.model.max_defects or math.inf
-        )
+        defects = self.chain.capped(float(self.chain.expected(self.times[-1])))
         return int(np.clip(3e6 / (1 + defects + len(self.levels)), 200, 300_000))
 
     @cached_property

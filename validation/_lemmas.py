@@ -7,7 +7,7 @@ import numpy as np
 from scipy import integrate, special, stats
 
 from nhppgp import ConvergenceError, Estimate, Intensity, PowerLaw
-from nhppgp._survival.mean_levels import lemma_1, lemma_3
+from nhppgp._survival import lemma_1, lemma_3
 from nhppgp.quadrature._types import Array
 from nhppgp.validation._claims import Z_99, Claim, Setting
 from nhppgp.validation._simulate import simulate_paths
@@ -18,13 +18,13 @@ _POWERS = np.array([1, 3, 8])
 def _moderate(s: Setting) -> Array:
     """The times, brought forward if need be so that c^N has a variance that simulation can tame."""
     times = s.times
-    while (s.model.c - 1) ** 2 * s.life._chain.expected(times[-1]) > 0.3:
+    while (s.model.c - 1) ** 2 * s.chain.expected(times[-1]) > 0.3:
         times = times / 1.5
     return times
 
 
 def _mean_level(s: Setting) -> Array:
-    return lemma_1(s.life._chain, 1, _moderate(s)) / s.model.beta
+    return lemma_1(s.chain, 1, _moderate(s)) / s.model.beta
 
 
 def _simulated_mean_level(s: Setting) -> Estimate:
@@ -35,13 +35,13 @@ def _simulated_mean_level(s: Setting) -> Estimate:
 
 def _with_arrivals(s: Setting) -> Setting | None:
     """The new system, if enough defects arrive in it for a simulation to see."""
-    return s.new if s.new.life._chain.expected(_moderate(s.new)[0]) * s.new.samples > 2000 else None
+    return s.new if s.new.chain.expected(_moderate(s.new)[0]) * s.new.samples > 2000 else None
 
 
 def steady(s: Setting) -> Setting | None:
     """The new system, with its mean intensity held constant."""
     s = s.new
-    rate = float(s.life._chain.expected(s.times[-1]) / s.times[-1])
+    rate = float(s.chain.expected(s.times[-1]) / s.times[-1])
     return (
         None
         if rate == 0
@@ -52,7 +52,7 @@ def steady(s: Setting) -> Setting | None:
 
 
 def rate_of(s: Setting) -> float:
-    return float(s.life._chain.expected(1.0))
+    return float(s.chain.expected(1.0))
 
 
 def exponential_integral(s: Setting) -> Array:
@@ -125,7 +125,7 @@ def _few_and_smooth(s: Setting) -> Setting | None:
     rough = isinstance(law, Intensity) or (
         isinstance(law, PowerLaw) and law.shape % 1 and not s.age
     )
-    chain = s.life._chain
+    chain = s.chain
     return None if rough or chain.expected(s.times[1]) > 15 or chain.barrier > 30 else s
 
 
@@ -174,7 +174,7 @@ LEMMAS = (
     LEMMA_2,
     Claim(
         "Lemma 3: E[W_1] matches Kolmogorov's equations",
-        lambda s: lemma_3(s.life._chain, 1, _moderate(s)) / s.model.beta,
+        lambda s: lemma_3(s.chain, 1, _moderate(s)) / s.model.beta,
         _kolmogorov_mean_level,
         rtol=1e-8,
         on=steady,

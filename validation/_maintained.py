@@ -8,7 +8,7 @@ from scipy import special
 
 from nhppgp import Costs, Estimate, Model, Policy
 from nhppgp import _checks as checks
-from nhppgp._maintenance.evaluate import pose
+from nhppgp._maintenance import pose
 from nhppgp.quadrature._types import Array, Integers
 from nhppgp.validation._arrivals import ArrivalSampler
 from nhppgp.validation._simulate import bridge, shape_rate

@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from nhppgp import Estimate, TransitionKernel
-from nhppgp._survival.adjoint.fleet import Fleet
+from nhppgp._maintenance import next_intervals
+from nhppgp._model import chain_of
+from nhppgp._survival import Fleet
 from nhppgp.quadrature._types import Array
 from nhppgp.validation._claims import Claim, Setting
 from nhppgp.validation._maintained import ratio
@@ -20,7 +22,7 @@ def kernel_mass(s: Setting) -> Estimate:
     values, errors = [], []
     for levels in ((), (policy.preventive_level / 3,)):
         kernel = TransitionKernel(s.model, policy, levels if policy.preventive_level else ())
-        most = kernel._chain.arrival_range(float(kernel._chain.expected(kernel.interval)), 1e-14)[1]
+        most = s.chain.arrival_range(float(s.chain.expected(kernel.interval)), 1e-14)[1]
         masses = kernel.joint_cdf(np.arange(most + 2), policy.preventive_level)
         values.append(masses.value.sum())
         errors.append(masses.error.sum() + 1e-14)
@@ -35,7 +37,7 @@ def _some_states(s: Setting) -> tuple[Array, Array, Array]:
     share = np.nan_to_num(states).max(axis=1) / (policy.preventive_level or 1.0)
     return (
         states,
-        policy._intervals(np.isfinite(states).sum(axis=1), share),
+        next_intervals(policy, np.isfinite(states).sum(axis=1), share),
         cycles.cycle_of_state[chosen].astype(float),
     )
 
@@ -47,7 +49,9 @@ def _survival(s: Setting, level: float) -> Array:
     rows = np.flatnonzero(~(states >= level).any(axis=1))
     present = np.isfinite(states[rows])
     gaps = s.model.beta * (level - states[rows][present])
-    for curves in Fleet(s.model._chain(level), present.sum(axis=1), gaps, intervals.max()).curves():
+    for curves in Fleet(
+        chain_of(s.model, level), present.sum(axis=1), gaps, intervals.max()
+    ).curves():
         t = intervals[rows[curves.systems]]
         result[:, rows[curves.systems]] = curves.at(t)[0], curves.integral(t)
     return result
@@ -67,9 +71,7 @@ def _law_after_a_step(s: Setting) -> Estimate:
     """P(largest level <= y) after the kernel has acted on the simulated stationary states."""
     policy, _ = s.maintenance
     states, _, _ = _some_states(s)
-    untouched = np.isnan(states[:, 0]) * math.exp(
-        -float(s.life._chain.expected(policy.first_interval))
-    )
+    untouched = np.isnan(states[:, 0]) * math.exp(-float(s.chain.expected(policy.first_interval)))
     stays = [untouched, *(_survival(s, y)[0] for y in _SHARES[1:] * policy.preventive_level)]
     visits = _per_cycle(s, np.ones(len(states)))
     estimates = [ratio(_per_cycle(s, 1 - _below_limit(s) + each), visits) for each in stays]

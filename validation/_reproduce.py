@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nhppgp import PolicyOptimum, optimize_policy
-from nhppgp._maintenance.search.optimize import VARIABLES
+from nhppgp._maintenance import VARIABLES
 from nhppgp.validation._claims import Z_99, Setting
 from nhppgp.validation._maintained import simulate_cycles
 from nhppgp.validation._paper import EXAMPLE_1, EXAMPLE_2, STATIONARY

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from nhppgp import _checks as checks
-from nhppgp._laws.arrivals import Constant
-from nhppgp._maintenance.policy import Policy
-from nhppgp._model import Model
-from nhppgp._records.inspections import Inspections
-from nhppgp._survival.adjoint.fleet import Fleet
-from nhppgp._survival.sweep.horizon import reach
+from nhppgp._laws import Constant, law_of
+from nhppgp._maintenance import Policy, check_level, next_intervals
+from nhppgp._model import Model, chain_of
+from nhppgp._records import Inspections, records_of
+from nhppgp._survival import Fleet, reach
 from nhppgp.quadrature._types import Array, Integers
 
 _ATOL = 2e-10
@@ -70,19 +69,18 @@ def assess(
     ``time_to_risk`` is when that chance reaches ``risk``. Inconsistent records are assessed as they
     stand, with the highest of duplicate levels. ``progress`` is called with the units done so far.
     """
-    if not isinstance(records, Inspections):
-        raise ValueError("records must come from read_inspections")
+    history = records_of(records).history
     threshold, horizon = (
         checks.positive("threshold", threshold),
         checks.non_negative("horizon", horizon),
     )
     if not 0 < checks.finite("risk", risk) < 1:
         raise ValueError(f"risk must lie between 0 and 1, but is {risk}")
-    model._chain(threshold)
+    chain_of(model, threshold)
     if policy:
-        policy._check(threshold)
+        check_level(policy, threshold)
 
-    unit, times, seen, inspection, _ = records._history
+    unit, times, seen, inspection, _ = history
     last = np.flatnonzero(np.diff(unit, append=len(records.units)))
     latest = seen.take(inspection == last[seen.unit])
     time, counts = times[last], np.bincount(latest.unit, minlength=len(last))
@@ -98,7 +96,7 @@ def assess(
     results, risks = np.full((len(last), 5), math.nan), np.array([0.5, 0.05, float(risk)])
     failed = largest >= threshold
     results[failed] = 1, 0, 0, 0, 0
-    for scale in (1.0, 0.4) if isinstance(model._law, Constant) else ():
+    for scale in (1.0, 0.4) if isinstance(law_of(model.arrivals), Constant) else ():
         left = np.isnan(results).any(axis=1)
         levels = latest.level[left[latest.unit]]
         results[left] = _together(model, threshold, counts[left], levels, horizon, risks, scale)
@@ -113,7 +111,7 @@ def assess(
         actions = np.select(
             [failed, due], ["corrective replacement", "preventive replacement"], "continue"
         )
-        planned = policy._intervals(counts, largest / (policy.preventive_level or 1.0))
+        planned = next_intervals(policy, counts, largest / (policy.preventive_level or 1.0))
         action = tuple(actions[order].tolist())
         next_inspection = (time + np.where(due, policy.first_interval, planned))[order]
     probability, error, median, early, at_risk = results[order].T
@@ -151,7 +149,7 @@ def _together(
         model.first_passage(threshold, [0.0] * n).ppf(risks.max())
         for n in {counts.min(), counts.max()}
     ]
-    chain, end = model._chain(threshold), max(horizon, 1.05 * max(lives))
+    chain, end = chain_of(model, threshold), max(horizon, 1.05 * max(lives))
     settled = end == math.inf  # then the curves are followed until they stand still
     if settled:
         stop, reason = reach(chain, math.inf, 1e-13)
@@ -192,7 +190,7 @@ def _one_by_one(
     known: dict[tuple[float, ...], list[float]] = {}
     missing = np.flatnonzero(np.isnan(results).any(axis=1))
     for done, k in enumerate(missing, start=len(results) - len(missing) + 1):
-        age = 0.0 if isinstance(model._law, Constant) else float(ages[k])
+        age = 0.0 if isinstance(law_of(model.arrivals), Constant) else float(ages[k])
         state = age, *sorted(levels[ends[k - 1] if k else 0 : ends[k]].tolist())
         if state not in known:
             life = model.first_passage(threshold, state[1:], age)

@@ -15,6 +15,7 @@ from scipy import special
 
 from nhppgp._inference.density import Births, log_increment, log_terms, rates
 from nhppgp._inference.intervals import Intervals
+from nhppgp._laws import law_of
 from nhppgp._model import Model
 from nhppgp.quadrature._types import Array
 
@@ -85,7 +86,7 @@ def _draw(
     def alone(z: Array) -> Array:
         share = special.expit(z)
         own = log_increment(model, resolution, speeds[..., None] * length * share, log_levels)
-        arrival = np.log(model._law._rate(start + length * special.expit(-z)) + 1e-300)
+        arrival = np.log(law_of(model.arrivals).rate(start + length * special.expit(-z)) + 1e-300)
         tempered = (1.0 if model.c == 1 else 0.9) * (own + tilts[..., None] * share)
         return np.asarray(tempered + arrival + special.log_expit(z) + special.log_expit(-z))
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from nhppgp._inference.intervals import Intervals
+from nhppgp._laws import law_of
 from nhppgp._model import Model
 from nhppgp.quadrature._special import gamma_p
 from nhppgp.quadrature._types import Array
@@ -67,11 +68,11 @@ def _log_unseen(model: Model, resolution: float, shape: Array) -> Array:
 
 def log_terms(model: Model, resolution: float, intervals: Intervals, births: Births) -> Array:
     """The logarithm of weight times density at each point: shape (interval, point)."""
-    rate, law = rates(model, intervals)[:, None, :], model._law
+    rate, law = rates(model, intervals)[:, None, :], law_of(model.arrivals)
     shapes = np.cumsum((rate[..., 1:] * births.spans)[..., ::-1], axis=2)[..., ::-1]
     with np.errstate(divide="ignore"):
         new = log_increment(model, resolution, shapes, births.log_levels) + np.log(
-            law._rate(births.ages)
+            law.rate(births.ages)
         )
     terms = births.log_weights + new.sum(axis=2)
 
@@ -92,4 +93,4 @@ def log_terms(model: Model, resolution: float, intervals: Intervals, births: Bir
         last = births.ages[..., -1] - start if intervals.new.shape[1] else 0.0
         exposed = np.where(full[:, None], last, length)
     grown_by = intervals.rise + intervals.new.sum(axis=1)
-    return np.asarray(terms - law._expected(start, exposed) - model.beta * grown_by[:, None])
+    return np.asarray(terms - law.expected(start, exposed) - model.beta * grown_by[:, None])

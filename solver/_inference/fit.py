@@ -13,7 +13,7 @@ from nhppgp import _checks as checks
 from nhppgp._inference.intervals import Intervals, intervals_of, one_defect_from_the_start
 from nhppgp._inference.likelihood import Likelihood, Maximum, maximise, profile_interval
 from nhppgp._model import Model
-from nhppgp._records.inspections import Inspections, listing
+from nhppgp._records import Inspections, listing, records_of
 from nhppgp.quadrature._types import Array
 
 ARRIVAL_PARAMETERS = {"constant": ("arrivals",), "power-law": ("scale", "shape")}
@@ -80,8 +80,7 @@ def fit(
     ``c``; ``fixed`` holds any of them at a value. With ``resolution``, an increment of zero is
     growth below that size. Inconsistent records raise a ``ValueError`` that lists the problems.
     """
-    if not isinstance(records, Inspections):
-        raise ValueError("records must come from read_inspections")
+    data = records_of(records)
     checks.one_of("arrival law", arrivals, ARRIVAL_PARAMETERS)
     names = (*ARRIVAL_PARAMETERS[arrivals], "alpha", "beta", "c")
     held = {}
@@ -89,18 +88,18 @@ def fit(
         checks.one_of("parameter", name, names)
         held[name] = (checks.non_negative if name == "arrivals" else checks.positive)(name, value)
     gauge = 0.0 if resolution is None else checks.positive("resolution", resolution)
-    if problems := records.problems() + ([] if gauge else records._flat_readings()):
+    if problems := data.problems() + ([] if gauge else data.flat_readings()):
         raise ValueError(
             listing(f"the records cannot be fitted; problems: {len(problems):,}", problems)
         )
 
-    cap = 1 if records._defects is None else None
+    cap = 1 if data.defects is None else None
     cap = cap if max_defects is None else checks.whole("max_defects", max_defects)
-    groups = intervals_of(records)
+    groups = intervals_of(data)
     notes = _hold_the_unknowable(groups, cap, names, held)
-    if repeats := int(records._sorted[1].sum()):
+    if repeats := int(data.ordered[1].sum()):
         notes.append(f"Rows that repeat another exactly are counted once: {repeats:,}.")
-    if one_defect_from_the_start(records):
+    if one_defect_from_the_start(data):
         notes.append("Each unit has one defect, which is present from time 0.")
     free = tuple(
         name

@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from nhppgp._records.inspections import Inspections
+from nhppgp._records import Records
 from nhppgp.quadrature._types import Array, Integers, Mask
 
 
@@ -27,14 +27,14 @@ class Intervals:
         return Intervals(*(getattr(self, field.name)[rows] for field in fields(self)))
 
 
-def one_defect_from_the_start(records: Inspections) -> bool:
+def one_defect_from_the_start(records: Records) -> bool:
     """Whether each unit has a single defect, which no inspection ever found absent."""
-    return records._defects is None and bool((records._readings.defect >= 0).all())
+    return records.defects is None and bool((records.readings.defect >= 0).all())
 
 
-def intervals_of(records: Inspections) -> list[Intervals]:
+def intervals_of(records: Records) -> list[Intervals]:
     """Every interval of consistent records, grouped by the number of new defects."""
-    unit, time, seen, inspection, seen_before = records._history
+    unit, time, seen, inspection, seen_before = records.history
     start = np.where(np.diff(unit, prepend=-1) == 0, np.r_[0.0, time[:-1]], 0.0)
     old = seen_before | one_defect_from_the_start(records)
     rise = np.where(seen_before, np.diff(seen.level, prepend=0.0), seen.level)

@@ -12,7 +12,7 @@ from scipy import special
 from nhppgp._inference.births import place
 from nhppgp._inference.density import Births, log_terms
 from nhppgp._inference.intervals import Intervals
-from nhppgp._laws.arrivals import PowerLaw
+from nhppgp._laws import PowerLaw
 from nhppgp._model import Model
 from nhppgp.quadrature._estimate import ConvergenceError, ErrorKind, Estimate
 from nhppgp.quadrature._sobol import half_width

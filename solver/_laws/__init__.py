@@ -1,1 +1,24 @@
-"""What the user states about the physics."""
+"""What the user states about the physics, and each law in the form that the numerics use.
+
+``arrivals`` holds the public arrival laws; ``law_of`` turns one into a ``Law``, which gives λ, Λ
+and the inverse of Λ.
+"""
+
+from nhppgp._laws.arrivals import Arrivals, Intensity, LogLinear, Piecewise, PowerLaw, law_of
+from nhppgp._laws.intensities import Constant, Exponential, Law, Power, Steps
+from nhppgp._laws.supplied import Supplied
+
+__all__ = [
+    "Arrivals",
+    "Constant",
+    "Exponential",
+    "Intensity",
+    "Law",
+    "LogLinear",
+    "Piecewise",
+    "Power",
+    "PowerLaw",
+    "Steps",
+    "Supplied",
+    "law_of",
+]

@@ -1,1 +1,28 @@
-"""Inspection policies: their transition kernel, stationary law, cost and optimum."""
+"""Inspection and replacement: what a policy costs, and which policy is best.
+
+``cycle`` states the problem, a folder for each method gives the expected visits and totals of a
+cycle, and ``evaluate`` turns those into figures with errors.
+"""
+
+from nhppgp._maintenance.evaluate import METHODS, PolicyEvaluation, evaluate_policy, figures, pose
+from nhppgp._maintenance.kernel import TransitionKernel
+from nhppgp._maintenance.policy import Costs, Policy, changed, check_level, next_intervals
+from nhppgp._maintenance.search import VARIABLES, PolicyOptimum, Surface, optimize_policy
+
+__all__ = [
+    "METHODS",
+    "VARIABLES",
+    "Costs",
+    "Policy",
+    "PolicyEvaluation",
+    "PolicyOptimum",
+    "Surface",
+    "TransitionKernel",
+    "changed",
+    "check_level",
+    "evaluate_policy",
+    "figures",
+    "next_intervals",
+    "optimize_policy",
+    "pose",
+]

@@ -8,12 +8,16 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from nhppgp._laws.arrivals import Constant
-from nhppgp._maintenance.policy import Policy
-from nhppgp._survival.chain import Chain
-from nhppgp._survival.life import FirstPassage
-from nhppgp._survival.summaries import failure_and_downtime, survival_by_arrivals
-from nhppgp._survival.sweep.refinement import SURVEY
+from nhppgp._laws import Constant
+from nhppgp._maintenance.policy import Policy, next_intervals
+from nhppgp._survival import (
+    SURVEY,
+    Chain,
+    Life,
+    Tolerance,
+    failure_and_downtime,
+    survival_by_arrivals,
+)
 from nhppgp.quadrature._special import vanishing_shape
 from nhppgp.quadrature._types import Array
 
@@ -55,13 +59,13 @@ class Visits(Protocol):
 class Problem:
     """A new system's life, and a policy whose preventive level is ``limit`` in units of 1/β."""
 
-    life: FirstPassage
+    life: Life
     policy: Policy
     limit: float
 
     def __post_init__(self) -> None:
         chain = self.chain
-        if chain.law._total(0.0) < math.inf:
+        if chain.law.total(0.0) < math.inf:
             raise ValueError(
                 "a cycle may never end, because only finitely many defects are expected and none "
                 "may arrive; there is then no cost rate to compute"
@@ -79,7 +83,7 @@ class Problem:
         t, shape, inspections = policy.first_interval, 0.0, 0.0
         width = t
         while True:
-            present = min(float(chain.expected(t)), chain.room or math.inf)
+            present = chain.capped(float(chain.expected(t)))
             if present > MAX_CYCLE_DEFECTS:
                 raise TooLarge(
                     f"a cycle holds more than the limit of {MAX_CYCLE_DEFECTS:,} defects"
@@ -88,7 +92,7 @@ class Problem:
             span = min(width, (self.limit + 1 - shape) / rate)
             shape += rate * span
             inspections += span / float(
-                policy._intervals(present, min(shape / (self.limit or 1), 1))
+                next_intervals(policy, present, min(shape / (self.limit or 1), 1))
             )
             if inspections > MAX_INSPECTIONS and self.limit > 0:
                 raise TooLarge(
@@ -101,7 +105,7 @@ class Problem:
 
     @property
     def chain(self) -> Chain:
-        return self.life._chain
+        return self.life.chain
 
     @property
     def steady(self) -> bool:
@@ -114,7 +118,7 @@ class Problem:
         return vanishing_shape(self.limit, 1e-13)
 
     def intervals(self, count: Array | int, largest: Array) -> Array:
-        return self.policy._intervals(count, largest / self.limit)
+        return next_intervals(self.policy, count, largest / self.limit)
 
     @cached_property
     def first_counts(self) -> Array:
@@ -132,13 +136,15 @@ class Problem:
         interval = self.policy.first_interval
         if self.policy.min_interval < interval or self.limit < 1e-100:
             return None
-        due = FirstPassage(replace(self.chain, barrier=self.limit))
+        due = Life(replace(self.chain, barrier=self.limit))
         count = math.ceil(
-            due._sweeps.curve(SURVEY, math.inf, lambda p: p.last < 1e-14).end / interval
+            due.sweeps.curve(SURVEY, math.inf, lambda p: p.last < 1e-14).end / interval
         )
         if count > 10 * MAX_INSPECTIONS:
             return None
-        return float(due.estimate(interval * np.arange(count + 1), atol=1e-11).value.sum())
+        return float(
+            due.estimate(interval * np.arange(count + 1), "sf", Tolerance(atol=1e-11)).value.sum()
+        )
 
     @cached_property
     def empty_visits(self) -> float:
@@ -165,4 +171,4 @@ class Problem:
     @cached_property
     def first_interval(self) -> Array:
         """The chance of failure and the downtime before a new system's first inspection."""
-        return failure_and_downtime(self.life._sweeps, self.policy.first_interval)
+        return failure_and_downtime(self.life.sweeps, self.policy.first_interval)

@@ -9,12 +9,11 @@ from numpy.typing import ArrayLike
 
 from nhppgp import _checks as checks
 from nhppgp._maintenance.cycle import Problem, Totals, Visits
-from nhppgp._maintenance.grid import invariance as grid
-from nhppgp._maintenance.policy import Costs, Policy
+from nhppgp._maintenance.grid import supports
+from nhppgp._maintenance.policy import Costs, Policy, check_level
 from nhppgp._maintenance.solutions import Runs, grids, replicates
-from nhppgp._model import Model
-from nhppgp._survival.life import FirstPassage
-from nhppgp._survival.tolerance import Tolerance
+from nhppgp._model import Model, chain_of
+from nhppgp._survival import Life, Tolerance
 from nhppgp.quadrature._estimate import ConvergenceError, Estimate
 from nhppgp.quadrature._types import Array
 
@@ -109,7 +108,7 @@ def evaluate_policy(
         return float(estimate.error / allowed) if allowed else 0.0
 
     tried: list[Runs] = []
-    if method != "qmc" and grid.supports(problem):
+    if method != "qmc" and supports(problem):
         try:
             for runs in grids(problem):
                 tried.append(runs)
@@ -131,13 +130,11 @@ def evaluate_policy(
     return result
 
 
-def pose(
-    model: Model, threshold: float, policy: Policy, life: FirstPassage | None = None
-) -> Problem:
+def pose(model: Model, threshold: float, policy: Policy, life: Life | None = None) -> Problem:
     """The problem for the numerics. ``life`` lets several policies share the model's sweeps."""
-    life = life or model.first_passage(threshold)
-    policy._check(checks.positive("threshold", threshold))
-    return Problem(life, policy, min(model.beta * policy.preventive_level, life._chain.barrier))
+    life = life or Life(chain_of(model, threshold))
+    check_level(policy, checks.positive("threshold", threshold))
+    return Problem(life, policy, min(model.beta * policy.preventive_level, life.chain.barrier))
 
 
 def figures(result: PolicyEvaluation) -> dict[str, Estimate]:
@@ -147,7 +144,7 @@ def figures(result: PolicyEvaluation) -> dict[str, Estimate]:
 
 def require_method(problem: Problem, method: str) -> None:
     checks.one_of("method", method, METHODS)
-    if method == "grid" and not grid.supports(problem):
+    if method == "grid" and not supports(problem):
         raise ValueError("method 'grid' needs a constant arrival rate and max_defects of at most 3")
 
 

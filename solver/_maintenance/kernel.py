@@ -9,11 +9,8 @@ from numpy.typing import ArrayLike
 
 from nhppgp import _checks as checks
 from nhppgp._maintenance.policy import Policy
-from nhppgp._model import Model
-from nhppgp._survival.chain import Chain, refusal
-from nhppgp._survival.literal.integrand import Integrand
-from nhppgp._survival.literal.sampling import Sampled, sample
-from nhppgp._survival.summaries import survival_by_arrivals
+from nhppgp._model import Model, chain_of
+from nhppgp._survival import Chain, Integrand, Sampled, refusal, sample, survival_by_arrivals
 from nhppgp.quadrature import _cube
 from nhppgp.quadrature._estimate import ConvergenceError, Estimate
 from nhppgp.quadrature._special import log_gamma_density
@@ -50,7 +47,7 @@ class TransitionKernel:
     @property
     def _chain(self) -> Chain:
         limit = self.policy.preventive_level or 1 / self.model.beta
-        return self.model._chain(limit, self.levels, self.age)
+        return chain_of(self.model, limit, self.levels, self.age)
 
     def mass_at_zero(self) -> Estimate:
         """The chance that the largest level reaches M, or that a new system gets no defect."""
@@ -73,7 +70,7 @@ class TransitionKernel:
             zero = self.mass_at_zero()
             value[counts == 0], error[counts == 0] = zero.value, zero.error
         if level > max(self.levels, default=0.0) and counts.any():
-            chain = self.model._chain(level, self.levels, self.age)
+            chain = chain_of(self.model, level, self.levels, self.age)
             arrived = counts[counts > 0] - len(chain.gaps)
             terms = survival_by_arrivals(chain, self.interval, arrived.tolist())
             value[counts > 0], error[counts > 0] = terms.value, terms.error

@@ -1,7 +1,7 @@
 """What the user states about maintenance."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -45,19 +45,28 @@ class Policy:
         levels = checks.sequence("levels", levels)
         if not levels or max(levels) >= self.preventive_level:
             return self.first_interval
-        return float(self._intervals(len(levels), max(levels) / self.preventive_level))
+        return float(next_intervals(self, len(levels), max(levels) / self.preventive_level))
 
-    def _intervals(self, count: ArrayLike, share: ArrayLike) -> Array:
-        """The scheduling function, where the largest level is this share of M."""
-        planned = self.first_interval * np.power(self.count_factor, count) * np.subtract(1, share)
-        return np.maximum(self.min_interval, planned)
 
-    def _check(self, threshold: float) -> None:
-        if self.preventive_level > threshold:
-            raise ValueError(
-                f"preventive_level ({self.preventive_level:g}) must not exceed "
-                f"the threshold ({threshold:g})"
-            )
+def next_intervals(policy: Policy, count: ArrayLike, share: ArrayLike) -> Array:
+    """The scheduling function, where the largest level is this share of M."""
+    planned = policy.first_interval * np.power(policy.count_factor, count) * np.subtract(1, share)
+    return np.maximum(policy.min_interval, planned)
+
+
+def check_level(policy: Policy, threshold: float) -> None:
+    """Refuse a policy that would replace only after failure."""
+    if policy.preventive_level > threshold:
+        raise ValueError(
+            f"preventive_level ({policy.preventive_level:g}) must not exceed "
+            f"the threshold ({threshold:g})"
+        )
+
+
+def changed(policy: Policy, values: Mapping[str, float], *, periodic: bool) -> Policy:
+    """The policy with other values. If ``periodic``, its minimum interval follows the first."""
+    tied = {"min_interval": values.get("first_interval", policy.first_interval)} if periodic else {}
+    return replace(policy, **{**values, **tied})
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from nhppgp._maintenance.cycle import Problem, Visits
-from nhppgp._maintenance.grid.invariance import Grid
-from nhppgp._maintenance.sampled.particles import Particles
+from nhppgp._maintenance.grid import Grid
+from nhppgp._maintenance.sampled import Particles
 from nhppgp.quadrature._estimate import Estimate
 from nhppgp.quadrature._sobol import half_width
 
@@ -63,7 +63,8 @@ def replicates(problem: Problem, seed: int, excess: Callable[[Runs], float]) -> 
     """
     pilot = Runs("qmc", [Particles(problem, _PILOT, [seed, 0, k]) for k in range(8)])
     counts = pilot.visits[0].counts()
-    cost = 5 + float(counts @ np.arange(3, len(counts) + 3)) + _first_arrivals(problem)
+    first = problem.chain.capped(float(problem.chain.expected(problem.policy.first_interval)))
+    cost = 5 + float(counts @ np.arange(3, len(counts) + 3)) + first
     needed = 8 * (0.8 * min(excess(pilot), 1e9)) ** 2  # replicates of the pilot's size
     # The variance of a replicate falls about as size ** -1.5.
     doublings = math.floor(math.log2(max(needed / _FEWEST_REPLICATES, 1.0)) / 1.5)
@@ -81,8 +82,3 @@ def replicates(problem: Problem, seed: int, excess: Callable[[Runs], float]) -> 
             break
         count = math.ceil(count * min(max(0.9 * ratio**2, 1.1), 2.0))
     return runs
-
-
-def _first_arrivals(problem: Problem) -> float:
-    expected = float(problem.chain.expected(problem.policy.first_interval))
-    return min(expected, problem.chain.room or math.inf)

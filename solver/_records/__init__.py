@@ -1,1 +1,19 @@
-"""Inspection records: reading them as people save them."""
+"""Inspection records: reading them as people save them, and finding what is inconsistent.
+
+``Inspections`` is the public face of ``Records``, which is what fitting and assessment read.
+"""
+
+from nhppgp._records.inspections import Inspections, Records, listing, records_of
+from nhppgp._records.read import LAYOUTS, read_inspections
+from nhppgp._records.values import DATE_ORDERS, SECONDS
+
+__all__ = [
+    "DATE_ORDERS",
+    "LAYOUTS",
+    "SECONDS",
+    "Inspections",
+    "Records",
+    "listing",
+    "read_inspections",
+    "records_of",
+]

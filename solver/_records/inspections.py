@@ -1,7 +1,7 @@
 """Inspection records in memory, and what is inconsistent in them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -42,21 +42,12 @@ class History(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Inspections:
-    """What inspections of some units found. Made by ``read_inspections``.
-
-    ``units`` holds the names in natural order. The length is the number of readings.
-    """
+class Records:
+    """The readings with their names, as the numerics use them."""
 
     units: tuple[str, ...]
-    _defects: tuple[str, ...] | None = field(repr=False)  # None if each unit has just one
-    _readings: Readings = field(repr=False)
-
-    def __len__(self) -> int:
-        return len(self._readings.row)
-
-    def __repr__(self) -> str:
-        return f"<Inspections: {len(self)} readings of {len(self.units)} units>"
+    defects: tuple[str, ...] | None  # None if each unit has just one
+    readings: Readings
 
     def problems(self) -> list[str]:
         """Every conflicting duplicate, level that falls and defect that vanishes, in row order."""
@@ -65,16 +56,16 @@ class Inspections:
         ]
 
     @cached_property
-    def _sorted(self) -> tuple[Readings, Mask]:
+    def ordered(self) -> tuple[Readings, Mask]:
         """The readings by unit, defect, time and level, and which are repeated by the next."""
-        r = self._readings
+        r = self.readings
         r = r.take(np.lexsort((r.level, r.time, r.defect, r.unit)))
         return r, np.r_[(np.diff([r.unit, r.defect, r.time]) == 0).all(axis=0), False]
 
     @cached_property
-    def _history(self) -> History:
+    def history(self) -> History:
         """Of duplicates, the highest level counts."""
-        r, repeated = self._sorted
+        r, repeated = self.ordered
         r = r.take(~repeated)
         order = np.lexsort((r.time, r.unit))
         first = np.r_[True, (np.diff([r.unit[order], r.time[order]]) != 0).any(axis=0)]
@@ -85,17 +76,17 @@ class Inspections:
         return History(r.unit[order][first], r.time[order][first], seen, inspection[found], same)
 
     def _about(self, r: Readings, k: int, text: str) -> tuple[int, str]:
-        named = self._defects is not None and r.defect[k] >= 0
-        defect = f", defect {self._defects[r.defect[k]]!r}" if self._defects and named else ""
+        named = self.defects is not None and r.defect[k] >= 0
+        defect = f", defect {self.defects[r.defect[k]]!r}" if self.defects and named else ""
         return int(r.row[k]), f"row {r.row[k]}, unit {self.units[r.unit[k]]!r}{defect}: {text}"
 
     def _conflicts(self) -> Iterator[tuple[int, str]]:
-        r, repeated = self._sorted
+        r, repeated = self.ordered
         for k in np.flatnonzero(repeated[:-1] & (np.diff(r.level) > 0)).tolist():
             other = f"{r.level[k]:g} in duplicate row {r.row[k]}"
             text = f"the level {r.level[k + 1]:g} conflicts with {other}"
             yield self._about(r, k + 1, text)
-        seen = self._history.sightings
+        seen = self.history.sightings
         empty = r.take(r.defect < 0)
         keys = empty.unit + 1j * empty.time  # in order, as complex numbers sort
         for k in np.flatnonzero(np.isin(seen.unit + 1j * seen.time, keys)).tolist():
@@ -103,28 +94,59 @@ class Inspections:
             yield self._about(seen, k, f"it conflicts with row {other}, which found nothing then")
 
     def _falls(self) -> Iterator[tuple[int, str]]:
-        seen, same = self._history.sightings, self._history.seen_before
+        seen, same = self.history.sightings, self.history.seen_before
         for k in np.flatnonzero(same & (np.diff(seen.level, prepend=0) < 0)).tolist():
             before = f"{seen.level[k - 1]:g} (row {seen.row[k - 1]})"
             text = f"the level falls from {before} to {seen.level[k]:g}"
             yield self._about(seen, k, text)
 
     def _vanishings(self) -> Iterator[tuple[int, str]]:
-        unit, time, seen, inspection, same = self._history
+        unit, time, seen, inspection, same = self.history
         followed = np.r_[unit, -1][inspection + 1] == seen.unit
         seen_next = np.r_[same[1:] & (np.diff(inspection) == 1), False][: len(same)]
         for k in np.flatnonzero(followed & ~seen_next).tolist():
             text = f"the defect vanishes by the next inspection, at {time[inspection[k] + 1]:g}"
             yield self._about(seen, k, text)
 
-    def _flat_readings(self) -> list[str]:
+    def flat_readings(self) -> list[str]:
         """The readings that show no growth, which no gamma increment does."""
-        seen, same = self._history.sightings, self._history.seen_before
+        seen, same = self.history.sightings, self.history.seen_before
         flat = np.where(
             same, np.diff(seen.level, prepend=0) == 0, (seen.level == 0) & (seen.time > 0)
         )
         text = "no growth; pass --resolution to treat that as growth below the gauge's resolution"
         return [self._about(seen, k, text)[1] for k in np.flatnonzero(flat).tolist()]
+
+
+@dataclass(frozen=True, eq=False)
+class Inspections:
+    """What inspections of some units found. Made by ``read_inspections``.
+
+    ``units`` holds the names in natural order. The length is the number of readings.
+    """
+
+    _records: Records
+
+    @property
+    def units(self) -> tuple[str, ...]:
+        return self._records.units
+
+    def __len__(self) -> int:
+        return len(self._records.readings.row)
+
+    def __repr__(self) -> str:
+        return f"<Inspections: {len(self)} readings of {len(self.units)} units>"
+
+    def problems(self) -> list[str]:
+        """Every conflicting duplicate, level that falls and defect that vanishes, in row order."""
+        return self._records.problems()
+
+
+def records_of(inspections: Inspections) -> Records:
+    """What lies behind the public object. This is the one way in."""
+    if not isinstance(inspections, Inspections):
+        raise ValueError("records must come from read_inspections")
+    return inspections._records  # noqa: SLF001
 
 
 def listing(headline: str, problems: list[str]) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 
 from nhppgp import _checks as checks
 from nhppgp._records import values
-from nhppgp._records.inspections import Inspections, Readings
+from nhppgp._records.inspections import Inspections, Readings, Records
 from nhppgp._records.layouts import Cells, Long, Wide
 from nhppgp._records.sheet import load
 from nhppgp.quadrature._types import Array, Integers, Mask
@@ -123,11 +123,8 @@ def _assemble(cells: Cells, time: Array, level: Array) -> Inspections:
         blank = np.array([name.lower() in values.MISSING for name in defects])[defect]
         refuse(~found & ~blank, "a defect has no level")
         refuse(found & (defect == 0) & (defects[0] == ""), "a level has no defect")
-    return Inspections(
-        units,
-        defects,
-        Readings(unit, time, np.where(found, defect, -1), level, np.array(cells.rows)),
-    )
+    readings = Readings(unit, time, np.where(found, defect, -1), level, np.array(cells.rows))
+    return Inspections(Records(units, defects, readings))
 
 
 def _encode(cells: Sequence[str]) -> tuple[tuple[str, ...], Integers]:

@@ -18,7 +18,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from nhppgp._files import check_writable, decode, read_bytes, write_atomically
-from nhppgp._laws.arrivals import Intensity
+from nhppgp._laws import Intensity
 
 FORMAT = 1
 Cells: TypeAlias = list[str]

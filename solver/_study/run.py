@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from nhppgp import _checks as checks
 from nhppgp._files import inert
-from nhppgp._maintenance.policy import Costs, Policy
+from nhppgp._maintenance import Costs, Policy
 from nhppgp._model import Model
 from nhppgp._study.results import Cells, ResultsFile, fingerprint
 from nhppgp._study.scenario import KEYS, LIST_VALUED, Scenario, plain

@@ -7,10 +7,10 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from nhppgp import _checks as checks
-from nhppgp._laws.arrivals import Arrivals, LogLinear, Piecewise, PowerLaw
-from nhppgp._maintenance.policy import Costs, Policy
-from nhppgp._model import Model
-from nhppgp._survival.life import FirstPassage
+from nhppgp._laws import Arrivals, LogLinear, Piecewise, PowerLaw
+from nhppgp._maintenance import Costs, Policy
+from nhppgp._model import Model, chain_of
+from nhppgp._survival import Life
 
 LAWS: dict[str, Any] = {"power-law": PowerLaw, "log-linear": LogLinear, "piecewise": Piecewise}
 LIST_VALUED = ("levels", "breaks", "rates")
@@ -82,9 +82,9 @@ class Scenario:
         return checks.positive("threshold", self.need("threshold"))
 
     @property
-    def life(self) -> FirstPassage:
+    def life(self) -> Life:
         levels, age = self.settings.get("levels", ()), self.settings.get("age", 0.0)
-        return self.model.first_passage(self.threshold, levels, age)
+        return Life(chain_of(self.model, self.threshold, levels, age))
 
     @property
     def has_policy(self) -> bool:

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from nhppgp._survival.life import FirstPassage, require
-from nhppgp._survival.tolerance import DEEPEST, Tolerance
+from nhppgp._survival import DEEPEST, Life, Tolerance, require
 from nhppgp.quadrature._estimate import Estimate
 from nhppgp.quadrature._types import Array
 
@@ -11,7 +10,7 @@ MAX_ROWS = 2_000_000
 
 
 def reliability_table(
-    life: FirstPassage, t: Array, tolerance: Tolerance, method: str = "sweep", seed: int = 0
+    life: Life, t: Array, tolerance: Tolerance, method: str = "sweep", seed: int = 0
 ) -> tuple[dict[str, Array], Estimate]:
     """The columns t, sf, cdf, pdf, hf and error, and the estimate of sf that they hold.
 
@@ -21,7 +20,7 @@ def reliability_table(
     default = Tolerance()
     swept = tolerance if method == "sweep" else default
     wanted = {"sf": swept, "cdf": swept, "pdf": default, "hf": default}
-    estimates = life._swept(t, wanted, hazard_floor=DEEPEST)
+    estimates = life.best(t, wanted, hazard_floor=DEEPEST)
     sf = require(estimates["sf"], "sf", t, swept)
     require(estimates["cdf"], "cdf", t, swept)
     for name in ("pdf", "hf"):
@@ -30,6 +29,6 @@ def reliability_table(
 
     columns = {"t": t} | {name: estimate.value for name, estimate in estimates.items()}
     if method != "sweep":
-        sf = life.estimate(t, method=method, atol=tolerance.atol, rtol=tolerance.rtol, seed=seed)
+        sf = life.estimate(t, "sf", tolerance, method, seed)
         columns |= {"sf": sf.value, "cdf": 1 - sf.value}
     return columns | {"error": sf.error}, sf

@@ -6,12 +6,18 @@ from dataclasses import dataclass, fields
 from typing import Any, TypeAlias
 
 from nhppgp import _checks as checks
-from nhppgp._maintenance.evaluate import METHODS, PolicyEvaluation, evaluate_policy, figures
-from nhppgp._maintenance.search.optimize import VARIABLES, optimize_policy
+from nhppgp._maintenance import (
+    METHODS,
+    VARIABLES,
+    PolicyEvaluation,
+    evaluate_policy,
+    figures,
+    optimize_policy,
+)
 from nhppgp._study.scenario import Scenario
 from nhppgp._study.table import reliability_table
-from nhppgp._survival.life import METHODS as TABLE_METHODS
-from nhppgp._survival.tolerance import Tolerance
+from nhppgp._survival import METHODS as TABLE_METHODS
+from nhppgp._survival import Tolerance
 from nhppgp.quadrature._estimate import Estimate
 
 Row: TypeAlias = dict[str, Any]
@@ -75,6 +81,7 @@ class Task:
             checks.one_of("option for this task,", name, defaults)
         checks.one_of("method", options.get("method", defaults["method"]), self.methods)
         Tolerance(options.get("atol"), options.get("rtol"))
+        checks.whole("seed", options.get("seed", 0), 0)
         return {name: value for name, value in options.items() if value != defaults[name]}
 
 

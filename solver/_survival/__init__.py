@@ -1,1 +1,40 @@
-"""The life of a system that is not maintained."""
+"""The life of a system that is not maintained.
+
+A ``Chain`` states the problem, and a ``Life`` answers questions about it by the methods in the
+folders here. ``FirstPassage`` is the public face of a ``Life``.
+"""
+
+from nhppgp._survival.adjoint import Fleet, Weights
+from nhppgp._survival.chain import MAX_BARRIER, Chain, refusal
+from nhppgp._survival.distribution import METHODS, Life, require
+from nhppgp._survival.life import FirstPassage
+from nhppgp._survival.literal import Integrand, Sampled, sample
+from nhppgp._survival.mean_levels import lemma_1, lemma_3, mean_shape
+from nhppgp._survival.summaries import failure_and_downtime, survival_by_arrivals
+from nhppgp._survival.sweep import SURVEY, reach
+from nhppgp._survival.tolerance import DEEPEST, QUANTITIES, Tolerance
+
+__all__ = [
+    "DEEPEST",
+    "MAX_BARRIER",
+    "METHODS",
+    "QUANTITIES",
+    "SURVEY",
+    "Chain",
+    "FirstPassage",
+    "Fleet",
+    "Integrand",
+    "Life",
+    "Sampled",
+    "Tolerance",
+    "Weights",
+    "failure_and_downtime",
+    "lemma_1",
+    "lemma_3",
+    "mean_shape",
+    "reach",
+    "refusal",
+    "require",
+    "sample",
+    "survival_by_arrivals",
+]

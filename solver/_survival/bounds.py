@@ -13,9 +13,9 @@ import math
 import numpy as np
 from scipy import special
 
-from nhppgp._laws.arrivals import Intensity
+from nhppgp._laws import Supplied
 from nhppgp._survival.chain import Chain, refusal
-from nhppgp._survival.sweep.horizon import reach
+from nhppgp._survival.sweep import reach
 from nhppgp.quadrature._antiderivative import Antiderivative
 from nhppgp.quadrature._legendre import basis
 from nhppgp.quadrature._special import gamma_p, gamma_q, log_poisson
@@ -63,11 +63,11 @@ def _rule(chain: Chain, t: float, expected: float, most: int) -> tuple[Array, Ar
     edges = [t * (1 - np.r_[0, gaps])]
     if expected > 0:
         rate = Antiderivative(
-            lambda s: chain.law._rate(chain.age + s),
+            lambda s: chain.law.rate(chain.age + s),
             t,
             breaks=chain.jumps(),
             origin=chain.age,
-            panels=256 if isinstance(chain.law, Intensity) else 4,
+            panels=256 if isinstance(chain.law, Supplied) else 4,
         )
         edges.append(rate.edges)
         if most == chain.room:  # the Poisson weights up to the cap
@@ -75,7 +75,7 @@ def _rule(chain: Chain, t: float, expected: float, most: int) -> tuple[Array, Ar
             edges.append(np.minimum(rate.inverse(steps), t))
     grid = np.unique(np.concatenate(edges))
     s = grid[:-1, None] + np.diff(grid)[:, None] * b.nodes
-    rates = chain.law._rate(chain.age + s) if expected > 0 else 0.0
+    rates = chain.law.rate(chain.age + s) if expected > 0 else 0.0
     return np.minimum(s, t), np.diff(grid)[:, None] * b.weights * rates
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nhppgp._laws.arrivals import Arrivals
+from nhppgp._laws import Law
 from nhppgp.quadrature._special import gamma_p, gamma_q, log_gamma_p, log_poisson, poisson_range
 from nhppgp.quadrature._types import Array, Integers
 
@@ -19,7 +19,7 @@ MAX_BARRIER = 10_000
 class Chain:
     """Levels are in units of 1/β, and equation k of the chain is "k new defects have arrived"."""
 
-    law: Arrivals
+    law: Law
     age: float
     alpha: float
     c: float
@@ -35,7 +35,7 @@ class Chain:
     @cached_property
     def may_freeze(self) -> bool:
         """Whether endless arrivals can slow the growth so much that the system never fails."""
-        return self.c < 1 and self.room is None and self.law._total(self.age) == math.inf
+        return self.c < 1 and self.room is None and self.law.total(self.age) == math.inf
 
     def rates(self, arrived: ArrayLike) -> Array:
         """r_n = α c^(n-1) with n defects present, 0 without any, and never infinite."""
@@ -52,11 +52,11 @@ class Chain:
 
     def expected(self, t: ArrayLike) -> Array:
         """Λ(t), counted from the system's age and regardless of the cap."""
-        return self.law._expected(self.age, t)
+        return self.law.expected(self.age, t)
 
     def jumps(self) -> list[float]:
         """The times from now at which λ is known not to be smooth."""
-        return [point - self.age for point in self.law._jumps() if point > self.age]
+        return [point - self.age for point in self.law.jumps() if point > self.age]
 
     def log_start(self, a: Array) -> Array:
         """log ∏ P(a, gap_i): the defects present at the start all survive a shape a."""
@@ -75,9 +75,13 @@ class Chain:
             probabilities[-1] = gamma_p(self.room, expected) if self.room else 1.0
         return probabilities
 
+    def capped(self, arrivals: float) -> float:
+        """This many arrivals, or as many as the cap allows."""
+        return arrivals if self.room is None else min(arrivals, self.room)
+
     def too_many(self, expected: float) -> bool:
         """Whether this many expected arrivals are past the limit."""
-        return min(expected, math.inf if self.room is None else self.room) > MAX_DEFECTS
+        return self.capped(expected) > MAX_DEFECTS
 
     def survival_floor(self, t: float) -> float:
         """A crude lower bound on sf(t): every defect there from the start, at the top rate."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from nhppgp._laws.arrivals import Constant
+from nhppgp._laws import Constant
 from nhppgp._survival.chain import MAX_DEFECTS, Chain
 from nhppgp.quadrature._antiderivative import Antiderivative
 from nhppgp.quadrature._estimate import ConvergenceError
@@ -74,16 +74,16 @@ def lemma_3(chain: Chain, j: int, t: Array) -> Array:
         present = n if chain.room is None else np.minimum(n, chain.room)
         log_sum = special.logsumexp((present - 1) * math.log(chain.c) + log_tails)
         with np.errstate(over="ignore"):
-            shape[index] = chain.alpha / chain.law.rate * np.exp(log_sum)
+            shape[index] = chain.alpha / chain.law.value * np.exp(log_sum)
     return shape
 
 
 def _final_shape(chain: Chain, j: int) -> float:
     """The limit in time, which is finite only if growth freezes or nothing ever arrives."""
     if not chain.may_freeze:
-        return math.inf if chain.law._total(chain.age) > 0 else 0.0
+        return math.inf if chain.law.total(chain.age) > 0 else 0.0
     if isinstance(chain.law, Constant):
-        return chain.alpha * chain.c ** (j - 1) / (chain.law.rate * (1 - chain.c))
+        return chain.alpha * chain.c ** (j - 1) / (chain.law.value * (1 - chain.c))
     end = max([1e-30, *chain.jumps()])
     while chain.expected(end) < j + 750 / (1 - chain.c):
         end *= 2

@@ -6,10 +6,7 @@ import math
 import numpy as np
 
 from nhppgp._survival.chain import Chain, refusal
-from nhppgp._survival.sweep.curve import Curve
-from nhppgp._survival.sweep.horizon import reach
-from nhppgp._survival.sweep.refinement import MAX_CAUTION, SURVEY, Sweeps, tightened
-from nhppgp._survival.sweep.resolution import Goal
+from nhppgp._survival.sweep import MAX_CAUTION, SURVEY, Curve, Goal, Sweeps, reach, tightened
 from nhppgp._survival.tolerance import Tolerance
 from nhppgp.quadrature._estimate import ConvergenceError, Estimate
 from nhppgp.quadrature._special import vanishing_shape
@@ -33,7 +30,7 @@ def quantiles(sweeps: Sweeps, sf: Array, cdf: Array) -> Array:
     chain, times = sweeps.chain, np.where(cdf == 0, 0.0, math.inf)
     finite = (cdf > 0) & (sf > 0)
     if not chain.gaps and finite.any():
-        total = chain.law._total(chain.age)
+        total = chain.law.total(chain.age)
         finite &= np.where(cdf < sf, cdf < -math.expm1(-total), sf > math.exp(-total))
     for where, target, goal in (
         (finite & (cdf < 1e-3), cdf, Goal(True, 1e-9, 1e-9)),
@@ -74,7 +71,7 @@ def _horizon(chain: Chain, goal: Goal, level: float) -> float:
 def moment(sweeps: Sweeps, which: str) -> float:
     """The mean or the variance, from E[T] = ∫ sf and E[T²] = ∫ 2 t sf."""
     chain = sweeps.chain
-    if chain.may_freeze or (not chain.gaps and chain.law._total(chain.age) < math.inf):
+    if chain.may_freeze or (not chain.gaps and chain.law.total(chain.age) < math.inf):
         return math.inf
     horizon = _horizon(chain, SURVEY, 1e-12)
     value, error = math.nan, math.inf
@@ -104,7 +101,7 @@ def _power(chain: Chain, curve: Curve, k: int) -> tuple[float, float]:
     end, left = curve.end, curve.leftover
     most = chain.room if chain.room is not None else 0
     if chain.c < 1 and chain.room is None:
-        most = chain.arrival_range(chain.law._total(chain.age), left)[1]
+        most = chain.arrival_range(chain.law.total(chain.age), left)[1]
     growing = vanishing_shape(chain.barrier, 1e-3) / max(chain.rate_range(0, most)[0], 1e-140)
     tail = left * (end + growing) ** k
     waiting = 0.0 if chain.gaps else math.inf

@@ -17,7 +17,7 @@ from scipy import special
 
 from nhppgp._maintenance.cycle import Problem, Totals
 from nhppgp._maintenance.grid.level_mesh import LevelMesh
-from nhppgp._survival.adjoint.weights import Weights
+from nhppgp._survival import Weights
 from nhppgp.quadrature._estimate import ConvergenceError
 from nhppgp.quadrature._legendre import basis
 from nhppgp.quadrature._special import gamma_p

@@ -130,7 +130,7 @@ class Particles:
             wait = -np.log1p(-u / problem.empty_visits)
         else:
             wait = -np.log1p(-u)
-            arrival = problem.chain.law._wait(0.0, wait, problem.first_arrival_by)
+            arrival = problem.chain.law.wait(0.0, wait, problem.first_arrival_by)
             ages = first * np.floor(arrival / first)
             wait = np.maximum(wait - problem.chain.expected(ages), 0.0)
         return Population(np.empty((size, 0)), ages, np.full(size, 1 / size)), wait
@@ -138,7 +138,7 @@ class Particles:
     def _arrivals(self, ages: Array, counts: Integers, lengths: Array, wait: Array | None) -> Array:
         """Arrival times within each interval, padded with its length: shape (system, arrival)."""
         law, room = self._problem.chain.law, self._problem.chain.room or math.inf
-        total = law._expected(ages, lengths)
+        total = law.expected(ages, lengths)
         reached = np.zeros_like(total) if wait is None else np.minimum(wait, total)
         columns = [] if wait is None else [reached]
         more = poisson_inverse(total - reached, self._net.column(_COUNT))
@@ -149,7 +149,7 @@ class Particles:
         expected = np.reshape(columns, (-1, len(total))).T
         times = np.repeat(lengths[:, None], len(columns), axis=1)
         rows = np.nonzero(arrived := np.arange(len(columns)) < number[:, None])[0]
-        waits = law._wait(ages[rows], expected[arrived], lengths[rows])
+        waits = law.wait(ages[rows], expected[arrived], lengths[rows])
         times[arrived] = np.minimum(waits, lengths[rows] * (1 - 1e-15))
         return times
 

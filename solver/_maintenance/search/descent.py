@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 import scipy
 
-from nhppgp._maintenance.policy import Policy
+from nhppgp._maintenance.policy import Policy, changed
 from nhppgp._maintenance.search.surface import Surface
 from nhppgp.quadrature._types import Array
 
@@ -32,9 +32,7 @@ class Space:
             stretch = name == "first_interval" and low > 0
             value = low * (high / low) ** x if stretch else low + (high - low) * x
             values[name] = high if x == 1 else min(max(value, low), high)
-        if self.periodic:
-            values["min_interval"] = values.get("first_interval", self.base.first_interval)
-        return replace(self.base, **values)
+        return changed(self.base, values, periodic=self.periodic)
 
     def point(self, policy: Policy) -> Array:
         """The point of the cube nearest to a policy."""

@@ -8,11 +8,11 @@ import numpy as np
 
 from nhppgp import _checks as checks
 from nhppgp._maintenance.evaluate import PolicyEvaluation, evaluate_policy, pose, require_method
-from nhppgp._maintenance.policy import Costs, Policy
+from nhppgp._maintenance.policy import Costs, Policy, check_level
 from nhppgp._maintenance.search.descent import Progress, Search, Space
 from nhppgp._maintenance.search.surface import Surface
 from nhppgp._model import Model
-from nhppgp._survival.tolerance import Tolerance
+from nhppgp._survival import FirstPassage, Tolerance
 from nhppgp.quadrature._estimate import ConvergenceError, Estimate
 
 VARIABLES = ("first_interval", "preventive_level", "count_factor")
@@ -123,7 +123,7 @@ def _ranges(
         raise ValueError("vary must name at least one variable, and each that has bounds")
     ranges = {"preventive_level": (0.0, float(threshold)), "count_factor": (0.05, 1.0)}
     if "first_interval" in set(vary) - set(bounds):
-        longest = max(float(surface.life.isf(0.01)), 1.5 * policy.first_interval)
+        longest = max(float(FirstPassage(surface.life).isf(0.01)), 1.5 * policy.first_interval)
         shortest = min(policy.min_interval, longest / 50) if periodic else policy.min_interval
         ranges["first_interval"] = float(shortest), longest
     for name, stated in bounds.items():
@@ -133,5 +133,5 @@ def _ranges(
         ranges[name] = float(ends[0]), float(ends[1])
     ranges = {name: ranges[name] for name in vary}
     for corner in (0, 1):
-        Space(policy, ranges, periodic).policy(np.full(len(vary), corner))._check(threshold)
+        check_level(Space(policy, ranges, periodic).policy(np.full(len(vary), corner)), threshold)
     return ranges

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 from nhppgp._maintenance.cycle import Problem, TooLarge, Totals
 from nhppgp._maintenance.evaluate import cycle_cost, pose
-from nhppgp._maintenance.grid import invariance as grid
+from nhppgp._maintenance.grid import Grid, supports
 from nhppgp._maintenance.policy import Costs, Policy
-from nhppgp._maintenance.sampled.particles import Particles
-from nhppgp._model import Model
+from nhppgp._maintenance.sampled import Particles
+from nhppgp._model import Model, chain_of
+from nhppgp._survival import Life
 from nhppgp.quadrature._estimate import ConvergenceError
 
 
@@ -23,7 +24,7 @@ class Surface:
     """Outcomes without errors, at two resolutions. Every policy gets the same random points."""
 
     def __init__(self, model: Model, threshold: float, costs: Costs, method: str, seed: int):
-        self.life = model.first_passage(threshold)
+        self.life = Life(chain_of(model, threshold))
         self._model, self._threshold, self._costs = model, threshold, costs
         self._method, self._seed = method, seed
         self._known: dict[tuple[Policy, bool], Outcome] = {}
@@ -42,7 +43,7 @@ class Surface:
         return self._known[policy, fine]
 
     def _totals(self, problem: Problem, fine: bool) -> Totals:
-        if fine and self._method != "qmc" and grid.supports(problem) and problem.limit > 0:
+        if fine and self._method != "qmc" and supports(problem) and problem.limit > 0:
             with contextlib.suppress(ConvergenceError):
-                return grid.Grid(problem, 3).totals
+                return Grid(problem, 3).totals
         return Particles(problem, 2**14 if fine else 2**9, [self._seed, 2]).totals

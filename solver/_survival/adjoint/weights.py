@@ -44,7 +44,7 @@ class Weights:
         self._chain, self._counts, self._horizon = chain, list(counts), horizon
         self._scale = scale
         self._rate = float(chain.expected(1.0))
-        crowd = max(counts) + min(self._rate * horizon, chain.room or math.inf)
+        crowd = max(counts) + chain.capped(self._rate * horizon)
         self._first = scale * 6 / (1 + steepness + crowd * special.exp1(chain.barrier))
         self._spacing = scale * 2.6 / (1 + math.log1p(crowd) / 3)
         self._top = vanishing_shape(chain.barrier, _NEGLIGIBLE)
@@ -78,7 +78,7 @@ class Weights:
     def _last_count(self, t: float) -> int:
         """The most defects that matter with this much of the horizon used up."""
         _, more = self._chain.arrival_range(self._rate * (self._horizon - t), _NEGLIGIBLE)
-        return int(min(max(self._counts) + more, self._chain.room or math.inf))
+        return int(self._chain.capped(max(self._counts) + more))
 
     def _cell_width(self, a: float) -> float:
         return min(
@@ -88,9 +88,9 @@ class Weights:
     def _panel_width(self, t: float) -> float:
         chain, expected = self._chain, self._rate * t
         _, more = chain.arrival_range(expected + 1e-3, 1e-6)
-        fastest = chain.rate_range(
-            min(self._counts), min(max(self._counts) + more, chain.room or 10**9)
-        )[1]
+        fastest = chain.rate_range(min(self._counts), int(chain.capped(max(self._counts) + more)))[
+            1
+        ]
         speed = min(fastest, self._top / t) if t else fastest
         width = self._cell_width(speed * t) / speed
         if self._rate and (chain.room is None or expected < 2 * chain.room + 50):

@@ -18,7 +18,7 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from nhppgp._laws.arrivals import PowerLaw
+from nhppgp._laws import Power
 from nhppgp._survival.chain import Chain
 from nhppgp.quadrature._special import gamma_p, log_gamma_p, vanishing_shape
 from nhppgp.quadrature._types import Array, Function
@@ -78,7 +78,7 @@ class Integrand:
         if self.capped:
             most = np.array(special.gammainccinv(self.n, max(self._size * self.weight, 1e-300)))
             if most < chain.expected(self.t):
-                latest[-1] = min(latest[-1], chain.law._wait(chain.age, most, self.t))
+                latest[-1] = min(latest[-1], chain.law.wait(chain.age, most, self.t))
         s, density = np.empty_like(cube), np.ones(len(cube))
         following = np.full(len(cube), self.t)
         for k in reversed(range(self.n)):
@@ -87,7 +87,7 @@ class Integrand:
             low, high = low ** (1 / power), high ** (1 / power)
             root = low + (high - low) * cube[:, k]
             s[:, k] = following = root**power
-            rate = chain.law._rate(chain.age + np.maximum(following, 1e-300))
+            rate = chain.law.rate(chain.age + np.maximum(following, 1e-300))
             density *= rate * power * root ** (power - 1) * (high - low)
         expected = chain.expected(s[:, -1] if self.capped else self.t)
         return density * np.exp(-expected) * self.probability(s)
@@ -95,7 +95,7 @@ class Integrand:
     def _smoothing_power(self) -> float:
         """p in s = x^p, such that a new system's power law becomes smooth enough in x."""
         law = self.chain.law
-        if not isinstance(law, PowerLaw) or self.chain.age > 0 or law.shape % 1 == 0:
+        if not isinstance(law, Power) or self.chain.age > 0 or law.shape % 1 == 0:
             return 1.0
         return 2.0 if law.shape % 0.5 == 0 else math.ceil(3 * law.shape) / law.shape
 
@@ -118,5 +118,5 @@ class Integrand:
                 before, gap = expected[:, k].copy(), before - expected[:, k]
                 expected[:, k] = following = np.maximum(following - shrink * gap, 0.0)
                 density *= shrink
-        s = np.minimum(chain.law._wait(chain.age, expected, self.t), self.t)
+        s = np.minimum(chain.law.wait(chain.age, expected, self.t), self.t)
         return np.asarray(density * self.probability(s))

@@ -13,11 +13,10 @@ from flint import acb_mat, arb, ctx
 from mpmath import mp
 
 from nhppgp._checks import Number, array, exact, finite
-from nhppgp._laws.arrivals import PowerLaw
+from nhppgp._laws import Power
 from nhppgp._survival.chain import Chain, refusal
 from nhppgp._survival.precise.intensities import rates, stated
-from nhppgp._survival.sweep.march import march
-from nhppgp._survival.sweep.refinement import SURVEY
+from nhppgp._survival.sweep import SURVEY, march
 from nhppgp.quadrature._estimate import ConvergenceError, Estimate
 from nhppgp.quadrature._gamma_mp import Real, gamma_p, to_mpf
 from nhppgp.quadrature._special import vanishing_shape
@@ -38,7 +37,7 @@ def survival(chain: Chain, time: Number, digits: int) -> Real:
     ):
         return mp.mpf(limit < 0 or not chain.failed)
     if limit == math.inf and not chain.may_freeze:
-        total = math.inf if chain.gaps else chain.law._total(chain.age)
+        total = math.inf if chain.gaps else chain.law.total(chain.age)
         if total in (0, math.inf):
             return mp.mpf(total == 0)
     t = exact(finite("t", time))
@@ -46,7 +45,7 @@ def survival(chain: Chain, time: Number, digits: int) -> Real:
         with mp.workdps(digits + 15):
             shape = _rate(chain, 0) * to_mpf(t)
             return mp.fprod(gamma_p(shape, exact(gap), digits + 5) for gap in chain.gaps)
-    if isinstance(chain.law, PowerLaw) and chain.age == 0 and chain.law.shape % 1:
+    if isinstance(chain.law, Power) and chain.age == 0 and chain.law.shape % 1:
         raise ValueError(
             "sf_mp needs a smooth intensity, and a power law with a fractional shape is not "
             "smooth at age 0"
@@ -96,7 +95,7 @@ def _shape_edges(chain: Chain, edges: set[float], size: float) -> list[float]:
 
 def _time_edges(chain: Chain, ends: list[float], t: Fraction, size: float) -> list[Fraction]:
     """The survey's panels, with exact breaks, and graded where fast equations start up."""
-    breaks = [exact(point) - exact(chain.age) for point in chain.law._jumps()]
+    breaks = [exact(point) - exact(chain.age) for point in chain.law.jumps()]
     marks = [Fraction(0), *(point for point in breaks if 0 < point < t), t]
     ends = [*ends, *np.arange(ends[-1], float(t), np.diff([0, *ends]).max())[1:2000].tolist()]
     edges = {Fraction(end) for end in ends if all(abs(end - mark) > 1e-12 * end for mark in marks)}

@@ -7,7 +7,7 @@ import numpy as np
 from mpmath import mp
 
 from nhppgp._checks import exact
-from nhppgp._laws.arrivals import Arrivals, Constant, Intensity, LogLinear, Piecewise, PowerLaw
+from nhppgp._laws import Constant, Exponential, Law, Power, Steps, Supplied
 from nhppgp.quadrature._gamma_mp import Real, to_mpf
 
 _UFUNCS = {name: name for name in ("exp", "expm1", "log", "log1p", "log10", "sqrt", "cbrt")}
@@ -20,19 +20,19 @@ def stated(value: float) -> Real:
     return to_mpf(exact(value))
 
 
-def rates(law: Arrivals, ages: Sequence[Real]) -> list[Real]:
+def rates(law: Law, ages: Sequence[Real]) -> list[Real]:
     """λ at each age."""
     match law:
         case Constant(rate):
             return [stated(rate)] * len(ages)
-        case PowerLaw(scale, shape):
+        case Power(scale, shape):
             k, unit = stated(shape), stated(scale)
             return [k / unit * (age / unit) ** (k - 1) for age in ages]
-        case LogLinear(initial, growth):
+        case Exponential(initial, growth):
             return [stated(initial) * mp.exp(stated(growth) * age) for age in ages]
-        case Piecewise(breaks, steps):
+        case Steps(breaks, steps):
             return [stated(steps[sum(stated(point) <= age for point in breaks)]) for age in ages]
-    assert isinstance(law, Intensity)
+    assert isinstance(law, Supplied)
     return _call(law.function, ages)
 
 

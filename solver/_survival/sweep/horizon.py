@@ -28,7 +28,7 @@ def reach(chain: Chain, last: float, size: float) -> Reach:
     t = (chain.barrier + 10) / max(chain.rate_range(0, 0)[1], 1e-280)
     if last <= 1e3 * t and not chain.too_many(float(chain.expected(last))):
         return Reach(last, "asked")
-    if last == math.inf and not chain.too_many(chain.law._total(chain.age)):
+    if last == math.inf and not chain.too_many(chain.law.total(chain.age)):
         return Reach(last, "asked")
 
     t = min(t, last / 2)
@@ -37,7 +37,7 @@ def reach(chain: Chain, last: float, size: float) -> Reach:
     history = [(0.0, 0.0), (t, expected)]
     while t < min(last, 1e300):
         width = min(t, last - t)
-        while (gain := float(chain.law._expected(chain.age + t, width))) > 20 + expected / 4:
+        while (gain := float(chain.law.expected(chain.age + t, width))) > 20 + expected / 4:
             if (width := width / 2) < 1e-15 * t:
                 return Reach(t, "limit")
         expected += gain

@@ -26,7 +26,7 @@ class Span:
         """width * λ at the nodes, as sampled."""
         if self.flat:
             return np.full(basis.order, self.gain)
-        return self.width * chain.law._rate(chain.age + self.start + self.width * basis.nodes)
+        return self.width * chain.law.rate(chain.age + self.start + self.width * basis.nodes)
 
 
 class Panel:
@@ -67,7 +67,7 @@ def longest_span(
 
     def attempt(width: float) -> Span | None:
         age = chain.age + start
-        span = Span(start, width, before, float(chain.law._expected(age, width)))
+        span = Span(start, width, before, float(chain.law.expected(age, width)))
         if not span.gain <= 1.001 * _most_arrivals(before):
             return None
         values = span.intensity(chain, basis)
@@ -108,5 +108,5 @@ def _jumps_between(chain: Chain, span: Span, failed: float) -> bool:
     """Whether λ changes far faster just past the span than it does on the span's last stretch."""
     beyond = failed - span.width
     ages = chain.age + span.start + span.width + beyond * np.array([-1.0, 0.0, 1.0])
-    earlier, later = np.abs(np.diff(chain.law._rate(ages)))
+    earlier, later = np.abs(np.diff(chain.law.rate(ages)))
     return bool(later > 10 * earlier)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from nhppgp._laws.arrivals import Intensity
+from nhppgp._laws import Supplied
 from nhppgp._survival.chain import Chain, refusal
 from nhppgp._survival.sweep.curve import Curve, Piece
 from nhppgp._survival.sweep.horizon import reach
@@ -83,7 +83,7 @@ class Sweeps:
     def up_to(self, goal: Goal, t: float) -> Curve:
         """The sweep as far as t. A round horizon lets later calls share it, but a user's intensity
         may not be defined beyond the times asked for."""
-        exact = isinstance(self.chain.law, Intensity) or t > 1e300
+        exact = isinstance(self.chain.law, Supplied) or t > 1e300
         fraction, exponent = math.frexp(t)
         horizon = t if exact or fraction == 0.5 else 2.0**exponent
         return self.curve(goal, horizon, lambda piece: piece.end >= t)
@@ -141,7 +141,7 @@ class Sweeps:
         values[:, t == 0] = np.c_[[1.0, 0.0, density]]
         errors[:, t == 0] = np.c_[[0.0, 0.0, 1e-14 * density]]
         if len(t) and t[-1] == math.inf and not chain.may_freeze:
-            total = math.inf if chain.gaps else chain.law._total(chain.age)
+            total = math.inf if chain.gaps else chain.law.total(chain.age)
             values[:2, -1] = math.exp(-total), -math.expm1(-total)
             rounding = 1e-13 * total * values[0, -1] if total < math.inf else 0.0
             errors[:, -1] = [rounding + EPS * values[0, -1], rounding + EPS * values[1, -1], 0.0]

@@ -1,0 +1,64 @@
+"""Plots of a system that is not maintained."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from nhppgp import _checks as checks
+from nhppgp._model import Model
+from nhppgp._plots.style import COLOURS, axes, curve, finish, next_style
+from nhppgp._survival import FirstPassage
+from nhppgp.quadrature._types import Array
+
+
+def survival(
+    life: FirstPassage,
+    t: ArrayLike,
+    *,
+    bounds: bool = False,
+    label: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The survival function, and with ``bounds`` the band of Lemma 6."""
+    t = np.sort(checks.array("t", t))
+    return survival_curve(axes(ax), t, life.sf(t), life.bounds(t) if bounds else None, label)
+
+
+def survival_curve(
+    ax: Axes, t: Array, sf: Array, band: tuple[Array, Array] | None, label: str | None
+) -> Axes:
+    if band is not None:
+        order = np.argsort(t)
+        ax.fill_between(
+            t[order], *np.array(band)[:, order], color=next_style(ax)["color"], alpha=0.15, lw=0
+        )
+    return curve(t, sf, xlabel="time", ylabel="survival probability", label=label, ax=ax)
+
+
+def mean_levels(model: Model, t: ArrayLike, defects: int = 4, *, ax: Axes | None = None) -> Axes:
+    """The mean level of each of the first few defects."""
+    ax = axes(ax)
+    for j in range(1, defects + 1):
+        curve(
+            t,
+            model.mean_level(j, t),
+            xlabel="time",
+            ylabel="mean level",
+            label=f"defect {j}",
+            ax=ax,
+        )
+    return ax
+
+
+def sample_path(
+    t: ArrayLike, levels: ArrayLike, *, threshold: float | None = None, ax: Axes | None = None
+) -> Axes:
+    """One system's levels, of shape (time, defect), as ``simulate_paths`` gives them."""
+    ax = axes(ax)
+    for j, path in enumerate(np.transpose(levels), start=1):
+        label = f"defect {j}" if j <= len(COLOURS) else None
+        shown = np.where(np.r_[path[1:], path[-1]] > 0, path, np.nan)
+        ax.plot(t, shown, drawstyle="steps-post", label=label, **next_style(ax))
+    if threshold is not None:
+        ax.axhline(threshold, color="0.4", linewidth=1, label="threshold")
+    return finish(ax, "time", "level")

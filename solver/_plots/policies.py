@@ -1,0 +1,120 @@
+"""Plots of a maintained system."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from nhppgp import _checks as checks
+from nhppgp._maintenance import (
+    VARIABLES,
+    Costs,
+    Policy,
+    PolicyEvaluation,
+    PolicyOptimum,
+    Surface,
+    changed,
+    pose,
+)
+from nhppgp._model import Model
+from nhppgp._plots.style import COLOURS, axes, curve, finish
+
+_LABELS = dict(
+    zip(VARIABLES, ("first interval T", "preventive level M", "count factor k"), strict=True)
+)
+
+
+def one_defect_density(
+    result: PolicyEvaluation, edges: ArrayLike, *, ax: Axes | None = None
+) -> Axes:
+    """The stationary density of one defect, averaged between the edges."""
+    ax = axes(ax)
+    ax.stairs(
+        result.one_defect_density(edges).value, np.asarray(edges), fill=True, color=COLOURS[0]
+    )
+    return finish(ax, "level after an inspection", "stationary density, one defect")
+
+
+def two_defect_density(
+    result: PolicyEvaluation, edges: ArrayLike, *, ax: Axes | None = None
+) -> Axes:
+    """The stationary density of two defects, averaged on boxes, on a logarithmic scale."""
+    ax, density = axes(ax), result.two_defect_density(edges, edges).value
+    mesh = ax.pcolormesh(
+        edges, edges, np.ma.masked_less_equal(density.T, 0), norm="log", cmap="viridis"
+    )
+    ax.figure.colorbar(mesh, ax=ax, label="stationary density, two defects")
+    ax.set(xlabel="level of the older defect", ylabel="level of the younger defect")
+    return ax
+
+
+def cost_surface(
+    model: Model,
+    threshold: float,
+    policy: Policy,
+    costs: Costs,
+    *,
+    periodic: bool = False,
+    ax: Axes | None = None,
+    **values: ArrayLike,
+) -> Axes:
+    """The cost rate over one or two fields of the policy, such as ``first_interval=[...]``.
+
+    The values are rough, to about 0.1%, and ``policy`` is marked.
+    """
+    if not 1 <= len(values) <= 2:
+        raise ValueError("give the values of one or two of " + ", ".join(VARIABLES))
+    for name in values:
+        checks.one_of("variable", name, VARIABLES)
+    pose(model, threshold, policy)
+    ax, surface = axes(ax), Surface(model, threshold, costs, "auto", seed=0)
+
+    def cost(*point: float) -> float:
+        changes = dict(zip(values, point, strict=True))
+        return surface(changed(policy, changes, periodic=periodic), fine=False).cost_rate
+
+    grids = np.meshgrid(*(np.asarray(each, dtype=float) for each in values.values()))
+    rates = np.ma.masked_invalid(np.vectorize(cost)(*grids))
+    marked = [getattr(policy, name) for name in values]
+    labels = [_LABELS[name] for name in values]
+    if len(values) == 1:
+        curve(grids[0], rates, xlabel=labels[0], ylabel="cost rate", ax=ax)
+        marked.append(cost(*marked))
+    else:
+        # Contours crowd towards the least cost, where the surface is flat.
+        steps = np.unique(
+            [float(f"{x:.3g}") for x in rates.min() + np.ptp(rates) * np.linspace(0, 1, 12) ** 2.5]
+        )
+        steps = steps if len(steps) > 1 else steps + np.array([0, 1])
+        filled = ax.contourf(
+            *grids,
+            rates,
+            steps,
+            colors=colormaps["viridis"](np.linspace(0, 1, len(steps) + 1)),
+            extend="both",
+        )
+        ax.figure.colorbar(filled, ax=ax, label="cost rate", ticks=steps)
+        ax.set(xlabel=labels[0], ylabel=labels[1])
+    label = ", ".join(f"{_LABELS[name][-1]} = {getattr(policy, name):.3g}" for name in values)
+    ax.plot(
+        *marked,
+        "*",
+        color="white",
+        markeredgecolor="black",
+        markersize=14,
+        label=label,
+        clip_on=False,
+    )
+    ax.legend()
+    return ax
+
+
+def around_optimum(
+    ax: Axes, model: Model, threshold: float, best: PolicyOptimum, costs: Costs, periodic: bool
+) -> None:
+    values: dict[str, Any] = {
+        name: np.linspace(*ends, 14) for name, ends in list(best.bounds.items())[:2]
+    }
+    cost_surface(model, threshold, best.policy, costs, periodic=periodic, ax=ax, **values)
