@@ -30,8 +30,20 @@ MODEL = {
     "beta": "Gamma rate (not scale).",
     "c": "Each further defect multiplies alpha by this.  [default: 1]",
     "max_defects": "Arrivals stop at this count; 'none' lifts the cap.",
+    "initial_defects": "The defects that a new system has.  [default: 0]",
+    "initial_level": "The level at which every defect starts.  [default: 0]",
+    "level_exponent": "q: the gamma process is level ** q / q.  [default: 1]",
+    "age_exponent": "b: a defect's shape grows as its age ** b.  [default: 1]",
+    "growth_scatter": "The coefficient of variation of beta between units.  [default: 0]",
+    "arrival_scatter": "The same for the arrival rate.  [default: 0]",
+    "scatter_link": "A unit's beta goes as its arrival rate to minus this power.  [default: 0]",
 }
-STATE = {"levels": "The levels of the defects present now.", "age": "The system's age now."}
+STATE = {
+    "levels": "The levels of the defects present now.  [default: the initial defects]",
+    "age": "The system's age now.",
+    "defect_ages": "The age of each of those defects, for an age exponent.",
+    "thresholds": "A threshold for each of those defects.  [default: the common one]",
+}
 POLICY = {
     "first_interval": "T, the time to a new system's first inspection.",
     "preventive_level": "M, the level at which to replace.",

@@ -115,6 +115,7 @@ def test_the_simulator_shares_no_numerics_with_the_solver(name):
     ]
     allowed = (
         "nhppgp._checks",
+        "nhppgp._model",
         "nhppgp._laws.law_of",
         "nhppgp.quadrature._types",
         "nhppgp._maintenance.pose",

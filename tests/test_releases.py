@@ -12,11 +12,15 @@ from nhppgp._study import run as running
 
 STORED = ROOT / "tests" / "data" / "release-1.0"
 PINNED = json.loads((STORED / "interface.json").read_text())
+# Defaults that are spelled differently now, and give what they gave for any model of the release.
+RESPELLED = {("levels", "()"): "None"}
 MAINTENANCE = EXAMPLES / "maintenance-1.toml"
 
 
 def call_breaks(old, new):
     """Whether some call that the old parameters took is now refused or means something else."""
+    respelled = [[name, kind, RESPELLED.get((name, default))] for name, kind, default in old]
+    old = [now if now[2] and now in new else then for then, now in zip(old, respelled, strict=True)]
     positional = [parameter for parameter in old if parameter[1].startswith("POSITIONAL")]
     added = [parameter for parameter in new if parameter not in old]
     return (

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from nhppgp import Model
 from nhppgp import _checks as checks
+from nhppgp._model import refuse_terms, terms_of
 from nhppgp.quadrature._types import Array, Integers
 from nhppgp.validation._arrivals import ArrivalSampler
 
@@ -42,6 +43,7 @@ def shape_rate(model: Model, present: ArrayLike) -> Array:
 
 
 def _start(model: Model, levels: Iterable[float], age: float) -> tuple[tuple[float, ...], float]:
+    refuse_terms(model, "the simulator", terms_of(model))
     levels = checks.sequence("levels", levels)
     if len(levels) > (model.max_defects or math.inf):
         raise ValueError(

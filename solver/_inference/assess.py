@@ -10,7 +10,7 @@ import numpy as np
 from nhppgp import _checks as checks
 from nhppgp._laws import Constant, law_of
 from nhppgp._maintenance import Policy, check_level, next_intervals
-from nhppgp._model import Model, chain_of
+from nhppgp._model import Model, chain_of, refuse_terms, terms_of
 from nhppgp._records import Inspections, records_of
 from nhppgp._survival import Fleet, reach
 from nhppgp.quadrature._types import Array, Integers
@@ -69,6 +69,7 @@ def assess(
     ``time_to_risk`` is when that chance reaches ``risk``. Inconsistent records are assessed as they
     stand, with the highest of duplicate levels. ``progress`` is called with the units done so far.
     """
+    refuse_terms(model, "assess", terms_of(model))
     history = records_of(records).history
     threshold, horizon = (
         checks.positive("threshold", threshold),

@@ -4,20 +4,26 @@
 and the inverse of Λ.
 """
 
+from nhppgp._laws.ageing import Ageing
 from nhppgp._laws.arrivals import Arrivals, Intensity, LogLinear, Piecewise, PowerLaw, law_of
 from nhppgp._laws.intensities import Constant, Exponential, Law, Power, Steps
+from nhppgp._laws.levels import LevelScale
+from nhppgp._laws.scatter import Scatter
 from nhppgp._laws.supplied import Supplied
 
 __all__ = [
+    "Ageing",
     "Arrivals",
     "Constant",
     "Exponential",
     "Intensity",
     "Law",
+    "LevelScale",
     "LogLinear",
     "Piecewise",
     "Power",
     "PowerLaw",
+    "Scatter",
     "Steps",
     "Supplied",
     "law_of",

@@ -12,7 +12,7 @@ from nhppgp._maintenance.cycle import Problem, Totals, Visits
 from nhppgp._maintenance.grid import supports
 from nhppgp._maintenance.policy import Costs, Policy, check_level
 from nhppgp._maintenance.solutions import Runs, grids, replicates
-from nhppgp._model import Model, chain_of
+from nhppgp._model import Model, chain_of, refuse_terms, terms_of
 from nhppgp._survival import Life, Tolerance
 from nhppgp.quadrature._estimate import ConvergenceError, Estimate
 from nhppgp.quadrature._types import Array
@@ -132,6 +132,7 @@ def evaluate_policy(
 
 def pose(model: Model, threshold: float, policy: Policy, life: Life | None = None) -> Problem:
     """The problem for the numerics. ``life`` lets several policies share the model's sweeps."""
+    refuse_terms(model, "a policy", terms_of(model))
     life = life or Life(chain_of(model, threshold))
     check_level(policy, checks.positive("threshold", threshold))
     return Problem(life, policy, min(model.beta * policy.preventive_level, life.chain.barrier))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from nhppgp import _checks as checks
 from nhppgp._maintenance.policy import Policy
-from nhppgp._model import Model, chain_of
+from nhppgp._model import Model, chain_of, refuse_terms, terms_of
 from nhppgp._survival import Chain, Integrand, Sampled, refusal, sample, survival_by_arrivals
 from nhppgp.quadrature import _cube
 from nhppgp.quadrature._estimate import ConvergenceError, Estimate
@@ -32,6 +32,7 @@ class TransitionKernel:
     age: float = 0.0
 
     def __post_init__(self) -> None:
+        refuse_terms(self.model, "the kernel", terms_of(self.model))
         levels = checks.sequence("levels", self.levels)
         if max(levels, default=-1.0) >= self.policy.preventive_level:
             raise ValueError("levels must be below preventive_level, or the system is replaced")

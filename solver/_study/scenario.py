@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import MISSING, dataclass, fields
 from typing import Any
 
 from nhppgp import _checks as checks
@@ -13,7 +13,9 @@ from nhppgp._model import Model, chain_of
 from nhppgp._survival import Life
 
 LAWS: dict[str, Any] = {"power-law": PowerLaw, "log-linear": LogLinear, "piecewise": Piecewise}
-LIST_VALUED = ("levels", "breaks", "rates")
+LIST_VALUED = ("levels", "defect_ages", "thresholds", "breaks", "rates")
+START = ("levels", "age", "defect_ages", "thresholds")
+WHOLE = ("max_defects", "initial_defects")
 
 
 def names(kind: Any) -> tuple[str, ...]:
@@ -28,11 +30,11 @@ def plain(name: str, value: Any) -> Any:
     if value is None or isinstance(value, Arrivals) or (isinstance(value, str) and value in LAWS):
         return value
     number = float(checks.finite(name, value))
-    return int(number) if name == "max_defects" and number.is_integer() else number
+    return int(number) if name in WHOLE and number.is_integer() else number
 
 
 LAW_KEYS = tuple(name for law in LAWS.values() for name in names(law))
-KEYS = ("threshold", "levels", "age", *names(Model), *LAW_KEYS, *names(Policy), *names(Costs))
+KEYS = ("threshold", *START, *names(Model), *LAW_KEYS, *names(Policy), *names(Costs))
 
 
 @dataclass(frozen=True)
@@ -43,10 +45,16 @@ class Scenario:
 
     @classmethod
     def of(cls, *parts: Model | Policy | Costs | None, **others: Any) -> "Scenario":
-        """The settings that give these objects back."""
+        """The settings that give these objects back.
+
+        Keyword-only fields are left out at their defaults, so that adding one changes no study's
+        label and no scenario file.
+        """
         settings = dict(others)
         for part in filter(None, parts):
-            settings |= {name: getattr(part, name) for name in names(part)}
+            for field in fields(part):
+                if (value := getattr(part, field.name)) != field.default or not field.kw_only:
+                    settings[field.name] = value
         for kind, law in LAWS.items():
             if isinstance(arrivals := settings.get("arrivals"), law):
                 settings |= {"arrivals": kind} | {n: getattr(arrivals, n) for n in names(law)}
@@ -58,8 +66,8 @@ class Scenario:
             raise ValueError(f"missing key {name!r}: set it in the scenario or pass --{flag}")
         return self.settings[name]
 
-    def _build(self, kind: Any, optional: tuple[str, ...] = (), **given: Any) -> Any:
-        wanted = [name for name in names(kind) if name in self.settings or name not in optional]
+    def _build(self, kind: Any, **given: Any) -> Any:
+        wanted = [x.name for x in fields(kind) if x.name in self.settings or x.default is MISSING]
         return kind(**{name: self.need(name) for name in wanted} | given)
 
     @property
@@ -72,9 +80,7 @@ class Scenario:
                 raise ValueError(f"{name} belongs to {owner} arrivals, which are not in use")
         if isinstance(arrivals, str) and arrivals[:1].isalpha() and arrivals not in ("nan", "inf"):
             checks.one_of("arrival law", arrivals, LAWS)
-        model: Model = self._build(
-            Model, ("c", "max_defects"), arrivals=self._build(law) if law else arrivals
-        )
+        model: Model = self._build(Model, arrivals=self._build(law) if law else arrivals)
         return model
 
     @property
@@ -83,8 +89,8 @@ class Scenario:
 
     @property
     def life(self) -> Life:
-        levels, age = self.settings.get("levels", ()), self.settings.get("age", 0.0)
-        return Life(chain_of(self.model, self.threshold, levels, age))
+        start = {name: self.settings[name] for name in START if name in self.settings}
+        return Life(chain_of(self.model, self.threshold, **start))
 
     @property
     def has_policy(self) -> bool:
@@ -92,7 +98,7 @@ class Scenario:
 
     @property
     def policy(self) -> Policy:
-        policy: Policy = self._build(Policy, ("count_factor",))
+        policy: Policy = self._build(Policy)
         return policy
 
     @property

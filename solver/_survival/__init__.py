@@ -5,11 +5,11 @@ folders here. ``FirstPassage`` is the public face of a ``Life``.
 """
 
 from nhppgp._survival.adjoint import Fleet, Weights
-from nhppgp._survival.chain import MAX_BARRIER, Chain, refusal
+from nhppgp._survival.chain import MAX_BARRIER, MAX_DEFECTS, Chain, refusal
 from nhppgp._survival.distribution import METHODS, Life, require
 from nhppgp._survival.life import FirstPassage
 from nhppgp._survival.literal import Integrand, Sampled, sample
-from nhppgp._survival.mean_levels import lemma_1, lemma_3, mean_shape
+from nhppgp._survival.mean_levels import lemma_1, lemma_3, mean_level
 from nhppgp._survival.summaries import failure_and_downtime, survival_by_arrivals
 from nhppgp._survival.sweep import SURVEY, reach
 from nhppgp._survival.tolerance import DEEPEST, QUANTITIES, Tolerance
@@ -17,6 +17,7 @@ from nhppgp._survival.tolerance import DEEPEST, QUANTITIES, Tolerance
 __all__ = [
     "DEEPEST",
     "MAX_BARRIER",
+    "MAX_DEFECTS",
     "METHODS",
     "QUANTITIES",
     "SURVEY",
@@ -31,7 +32,7 @@ __all__ = [
     "failure_and_downtime",
     "lemma_1",
     "lemma_3",
-    "mean_shape",
+    "mean_level",
     "reach",
     "refusal",
     "require",

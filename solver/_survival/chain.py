@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nhppgp._laws import Law
+from nhppgp._laws import Ageing, Law, Scatter
 from nhppgp.quadrature._special import gamma_p, gamma_q, log_gamma_p, log_poisson, poisson_range
 from nhppgp.quadrature._types import Array, Integers
 
@@ -17,20 +17,33 @@ MAX_BARRIER = 10_000
 
 @dataclass(frozen=True)
 class Chain:
-    """Levels are in units of 1/β, and equation k of the chain is "k new defects have arrived"."""
+    """Levels are on their ``LevelScale``, and equation k is "k new defects have arrived"."""
 
     law: Law
     age: float
     alpha: float
     c: float
-    barrier: float  # β z
-    gaps: tuple[float, ...]  # β (z - x_i), one for each defect present at the start
+    barrier: float  # from a new defect's level to the threshold
+    gaps: tuple[float, ...]  # the same for each defect present at the start
     room: int | None  # the arrivals that the cap still allows
+    defect_ages: tuple[float, ...]
+    ageing: Ageing
+    scatter: Scatter
 
     @property
     def failed(self) -> bool:
         """Whether a level has already reached the threshold."""
         return min(self.gaps, default=1.0) <= 0
+
+    @property
+    def nearest(self) -> float:
+        """The least growth by which any defect, present or to come, could fail."""
+        return min((self.barrier, *self.gaps))
+
+    @property
+    def first_gap(self) -> float:
+        """A growth that one defect of every system with defects must stay under."""
+        return min(self.gaps, default=self.barrier)
 
     @cached_property
     def may_freeze(self) -> bool:
@@ -87,7 +100,7 @@ class Chain:
         """A crude lower bound on sf(t): every defect there from the start, at the top rate."""
         _, high = self.arrival_range(float(self.expected(t)), 1e-20)
         shape = self.rate_range(0, high)[1] * t
-        risk = gamma_q(shape, min(self.gaps, default=self.barrier))
+        risk = gamma_q(shape, self.nearest)
         return float((1 - risk) ** (high + len(self.gaps)))
 
 

@@ -24,6 +24,8 @@ class Life:
     """The life of one chain. Arguments are taken as checked, and times are arrays."""
 
     def __init__(self, chain: Chain) -> None:
+        if chain.scatter or not chain.ageing.steady:
+            raise ValueError("first_passage does not take scatter or an age_exponent")
         self.chain = chain
         self.sweeps = Sweeps(chain)
 

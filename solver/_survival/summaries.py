@@ -102,7 +102,7 @@ def _power(chain: Chain, curve: Curve, k: int) -> tuple[float, float]:
     most = chain.room if chain.room is not None else 0
     if chain.c < 1 and chain.room is None:
         most = chain.arrival_range(chain.law.total(chain.age), left)[1]
-    growing = vanishing_shape(chain.barrier, 1e-3) / max(chain.rate_range(0, most)[0], 1e-140)
+    growing = vanishing_shape(chain.first_gap, 1e-3) / max(chain.rate_range(0, most)[0], 1e-140)
     tail = left * (end + growing) ** k
     waiting = 0.0 if chain.gaps else math.inf
     while waiting > 1e-3 * tail and end < 1e150:  # systems that have no defect yet

@@ -36,7 +36,7 @@ class Integrand:
         self.chain, self.t, self.n, self.weight = chain, t, n, weight
         self.capped = n == chain.room
         self.rates = chain.rates(np.arange(n + 1))
-        fatal = vanishing_shape(min(chain.gaps, default=chain.barrier), size)
+        fatal = vanishing_shape(chain.first_gap, size)
         with np.errstate(divide="ignore", over="ignore"):
             self.longest: Array = fatal / self.rates  # gap k runs from s_k to s_(k+1)
         self.cut = bool((self.longest < t).any())

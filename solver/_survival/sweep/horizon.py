@@ -25,7 +25,7 @@ def reach(chain: Chain, last: float, size: float) -> Reach:
     """The first time, up to ``last``, after which sf moves by less than ``size``."""
     if not chain.too_many(math.inf):
         return Reach(last, "asked")
-    t = (chain.barrier + 10) / max(chain.rate_range(0, 0)[1], 1e-280)
+    t = (chain.first_gap + 10) / max(chain.rate_range(0, 0)[1], 1e-280)
     if last <= 1e3 * t and not chain.too_many(float(chain.expected(last))):
         return Reach(last, "asked")
     if last == math.inf and not chain.too_many(chain.law.total(chain.age)):
@@ -61,7 +61,7 @@ def _dead(chain: Chain, history: list[tuple[float, float]], size: float) -> bool
     for earlier, expected_earlier in history[-2:-40:-3]:
         low, _ = chain.arrival_range(expected_earlier, size / 3)
         shape = chain.rate_range(low, high)[0] * (t - earlier)
-        if gamma_p(shape, chain.barrier) ** (low + len(chain.gaps)) < size / 3:
+        if gamma_p(shape, chain.barrier) ** low * gamma_p(shape, chain.gaps).prod() < size / 3:
             return True
     return False
 
@@ -71,7 +71,7 @@ def _quiet(chain: Chain, history: list[tuple[float, float]], size: float) -> boo
     if chain.c >= 1 or history[-2][0] <= max(chain.jumps(), default=0.0):
         return False
     present, c = len(chain.gaps), chain.c
-    steepest = 1 + special.exp1(min(chain.gaps, default=chain.barrier))
+    steepest = 1 + special.exp1(chain.nearest)
     before, now = (
         t * (present + 1 + expected) * math.exp((c - 1) * expected) for t, expected in history[-2:]
     )

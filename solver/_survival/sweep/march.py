@@ -98,7 +98,7 @@ def _growth(excess: float, order: int, rejections: int) -> float:
 def _first_mesh(stepper: Stepper) -> list[Cell]:
     """Cells from the shape that nothing survives down to 0, which resolve the starting state."""
     chain, goal, b = stepper.chain, stepper.goal, stepper.basis
-    nearest = min(chain.gaps, default=chain.barrier)
+    nearest = chain.first_gap
     pending, cells = [Cell(stepper.top, 0.0)], []
     while pending:
         cell = pending.pop()

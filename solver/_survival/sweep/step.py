@@ -48,7 +48,7 @@ class Stepper:
         self.chain, self.goal, self.basis = chain, goal, basis
         self.front: Start | Front = Start(self._initial)
         self.solves = 0
-        nearest = min(chain.gaps, default=chain.barrier)
+        nearest = chain.first_gap
         self.top = vanishing_shape(nearest, 1e-18 if goal.failure else goal.negligible)
 
     def _initial(self, a: Array) -> Array:
