@@ -7,12 +7,15 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nhppgp._laws import Ageing, Law, Scatter
+from nhppgp._laws import Ageing, Law, Scatter, Supplied
 from nhppgp.quadrature._special import gamma_p, gamma_q, log_gamma_p, log_poisson, poisson_range
 from nhppgp.quadrature._types import Array, Integers
 
 MAX_DEFECTS = 20_000
 MAX_BARRIER = 10_000
+# A function cannot be followed for ever. Once it has promised this many arrivals, so that having
+# none has a chance below 1e-17, they are taken never to end.
+_AS_GOOD_AS_ENDLESS = 40.0
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,26 @@ class Chain:
     def may_freeze(self) -> bool:
         """Whether endless arrivals can slow the growth so much that the system never fails."""
         return self.c < 1 and self.room is None and self.law.total(self.age) == math.inf
+
+    @cached_property
+    def endless(self) -> bool:
+        """Whether the intensity has an infinite integral, so that a defect is sure to come."""
+        if isinstance(self.law, Supplied):
+            return self.expects(_AS_GOOD_AS_ENDLESS)
+        return self.law.total(self.age) == math.inf
+
+    def expects(self, count: float) -> bool:
+        """Whether Λ ever passes ``count``. A user's function is not called far beyond that time."""
+        if isinstance(self.law, Supplied):
+            t, span, expected = 0.0, 1e-9, 0.0
+            while t < 1e30:
+                gain = float(self.law.expected(self.age + t, span))
+                t, expected = t + span, expected + gain
+                if expected > count:
+                    return True
+                at_this_pace = span * (count - expected) / gain if gain else math.inf
+                span = min(t if expected > 1e-6 else 4 * t, at_this_pace + t / 50)
+        return self.law.total(self.age) > count
 
     def rates(self, arrived: ArrayLike) -> Array:
         """r_n = α c^(n-1) with n defects present, 0 without any, and never infinite."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import cached_property
 
 import numpy as np
 
@@ -24,10 +25,16 @@ class Life:
     """The life of one chain. Arguments are taken as checked, and times are arrays."""
 
     def __init__(self, chain: Chain) -> None:
-        if chain.scatter or not chain.ageing.steady:
-            raise ValueError("first_passage does not take scatter or an age_exponent")
         self.chain = chain
-        self.sweeps = Sweeps(chain)
+
+    @cached_property
+    def sweeps(self) -> Sweeps:
+        self._require_plain()
+        return Sweeps(self.chain)
+
+    def _require_plain(self) -> None:
+        if self.chain.scatter or not self.chain.ageing.steady:
+            raise ValueError("first_passage does not take scatter or an age_exponent")
 
     def estimate(
         self,
@@ -50,6 +57,7 @@ class Life:
 
     def bounds(self, t: Array) -> tuple[Array, Array]:
         """Lemma 6."""
+        self._require_plain()
         inner = self._inner(t)
         ends = self._ends("sf", t, inner)
         lower, upper = np.array(ends.value - ends.error), np.array(ends.value + ends.error)

@@ -101,4 +101,6 @@ class FirstPassage:
         """
         from nhppgp._survival.precise import survival  # loads mpmath and FLINT
 
+        if self._life.chain.scatter or not self._life.chain.ageing.steady:
+            raise ValueError("sf_mp does not take growth_scatter, arrival_scatter or age_exponent")
         return survival(self._life.chain, t, checks.whole("digits", digits))
