@@ -2,6 +2,7 @@ import itertools
 import json
 import math
 
+import mpmath
 import numpy as np
 import pytest
 from cases import EXAMPLES, ROOT, rows_of, simulated_records
@@ -65,6 +66,16 @@ def test_no_growth_is_growth_below_the_resolution():
     fitted = ng.fit(single_defects(increments), resolution=0.1)
     assert [fitted.model.alpha, fitted.model.beta] == pytest.approx(np.exp(best.x), rel=1e-4)
     assert fitted.log_likelihood == pytest.approx(-best.fun)
+
+
+@pytest.mark.parametrize(("a", "resolution"), [(40, 0.01), (400, 0.01), (4000, 0.4)])
+def test_no_growth_keeps_its_digits_where_its_chance_underflows(a, resolution):
+    flat = ng.read_inspections({"unit": [1, 1, 1], "time": [1, 2, 3], "level": [1, 1, 2]})
+    fitted = ng.fit(flat, resolution=resolution, fixed={"alpha": a, "beta": a})
+    with mpmath.workdps(30):
+        exact = 2 * (a * mpmath.log(a) - a - mpmath.loggamma(a))
+        exact += mpmath.log(mpmath.gammainc(a, 0, a * resolution, regularized=True))
+    assert abs(fitted.log_likelihood - exact) <= fitted.log_likelihood_error < 1e-8
 
 
 @pytest.mark.parametrize("cap", [None, 4])

@@ -59,11 +59,13 @@ def log_increment(model: Model, resolution: float, shape: Array, log_level: Arra
 
 
 def _log_unseen(model: Model, resolution: float, shape: Array) -> Array:
+    """log P(a, y) at y = β resolution. Where P underflows it is y^a e^-y M(1, a + 1, y) / a!."""
     y = model.beta * resolution
-    first_term = shape * math.log(y) - y - special.gammaln(shape + 1)  # where P underflows
-    return np.asarray(
-        np.maximum(np.log(gamma_p(shape, y) + 1e-320) - 1e6 * (first_term < -700), first_term)
-    )
+    chance = gamma_p(shape, y)
+    tiny = chance < 1e-280
+    logs, a = np.log(np.where(tiny, 1.0, chance)), shape[tiny]
+    logs[tiny] = a * math.log(y) - y - special.gammaln(a + 1) + np.log(special.hyp1f1(1, a + 1, y))
+    return logs
 
 
 def log_terms(model: Model, resolution: float, intervals: Intervals, births: Births) -> Array:
