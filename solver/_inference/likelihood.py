@@ -102,10 +102,13 @@ def maximise(likelihood: Likelihood, start: Array) -> Maximum:
     logs, axes = start, np.eye(len(start)) / math.sqrt(size)
     for attempt in range(12):
         f = likelihood.near(logs, 64 if attempt == 0 else points, seed=attempt)
+        if attempt == 0:
+            logs = climb(f, logs, axes, tolerance=0.05)[0]
+            continue
         slope, curvature = _derivatives(f, logs, axes)
-        if attempt and np.linalg.eigvalsh(curvature).min() > 1e-9:
-            axes = axes @ np.linalg.inv(np.linalg.cholesky(curvature)).T
-            step = np.linalg.solve(np.linalg.cholesky(curvature), slope)
+        if np.linalg.eigvalsh(curvature).min() > 1e-9:
+            whitening = np.linalg.inv(np.linalg.cholesky(curvature))
+            axes, step = axes @ whitening.T, whitening @ slope
             if (distance := float(np.linalg.norm(step))) < 1:
                 logs = logs + axes @ step
                 if distance < (_SETTLED if likelihood.sampled else 1e-5):
@@ -156,6 +159,7 @@ def profile_interval(
     """The values of parameter k at which twice the drop of its profile is the χ² quantile."""
     logs, covariance, points = best
     near = likelihood.near(logs, points)
+    top = near(logs)
     target, error = float(special.ndtri((1 + level) / 2)), math.sqrt(covariance[k, k])
     along = covariance[k] / error  # one standard error in k, with the others following
     others = np.arange(len(logs)) != k
@@ -169,7 +173,7 @@ def profile_interval(
             point = point + (sign * steps * error + logs[k] - point[k]) / error * along
             f = near if np.abs(point - logs).max() < 0.5 else likelihood.near(point, points)
             point, value = climb(f, point, axes, tolerance=0.02)
-            root = math.sqrt(max(2 * (near(logs) - value), 0.0))
+            root = math.sqrt(max(2 * (top - value), 0.0))
             if steps * error > 30 and root < target:
                 return sign * math.inf
             inside, outside = (steps, outside) if root < target else (inside, steps)
