@@ -8,8 +8,7 @@ import click
 import nhppgp as ng
 from nhppgp import _checks as checks
 from nhppgp._files import write_atomically
-from nhppgp._inference import ARRIVAL_PARAMETERS, one_defect_from_the_start
-from nhppgp._records import records_of
+from nhppgp._inference import ARRIVAL_PARAMETERS
 from nhppgp._study import Scenario
 from nhppgp.cli import _options as options
 from nhppgp.cli._formats import Table
@@ -31,6 +30,7 @@ _STYLES = {"estimate": "{:.6g}".format} | dict.fromkeys(
 @click.option("--fix", multiple=True, help="Parameters to hold, as in c=1,beta=2.")
 @click.option("--resolution", type=float, help="Take no growth as growth below this size.")
 @click.option("--max-defects", type=int, help="Arrivals stop at this count.")
+@click.option("--initial-level", type=float, help="Where defects start, if no row is at time 0.")
 @click.option("--threshold", type=float, help="The failure level, for the scenario and the plot.")
 @click.option("--output", "-o", type=options.FILE, help="Write the model as a scenario file.")
 @click.option("--plot", type=options.FILE, help="Draw the records against the model.")
@@ -97,7 +97,6 @@ def fit(
 
     destination.send(Table.of_rows(rows, styles=_STYLES, notes=notes, details=details), draw)
     if output:
-        levels = [0.0] if one_defect_from_the_start(records_of(records)) else None
         reminder = "# Set the failure threshold here, or pass --threshold.\n" * (threshold is None)
-        text = reminder + toml(Scenario.of(result.model, threshold=threshold, levels=levels))
+        text = reminder + toml(Scenario.of(result.model, threshold=threshold))
         write_atomically(output, text.encode())

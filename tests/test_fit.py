@@ -34,7 +34,7 @@ def test_gaas_lasers():
     fitted = ng.fit(ng.read_inspections(LASERS, layout="wide"))
     assert (fitted.model.alpha, fitted.model.beta) == pytest.approx((0.0287535, 14.1145), rel=4e-6)
     assert fitted.log_likelihood == pytest.approx(69.60936, abs=1e-5)
-    assert fitted.model.first_passage(10, [0]).mean() == pytest.approx(4926, abs=1)
+    assert fitted.model.first_passage(10).mean() == pytest.approx(4926, abs=1)
 
 
 def test_one_defect_per_unit_is_a_gamma_fit():

@@ -10,8 +10,9 @@ import numpy as np
 from scipy import special
 
 from nhppgp import _checks as checks
-from nhppgp._inference.intervals import Intervals, intervals_of, one_defect_from_the_start
+from nhppgp._inference.intervals import Intervals, intervals_of
 from nhppgp._inference.likelihood import Likelihood, Maximum, maximise, profile_interval
+from nhppgp._inference.origin import origin_of, start_problems
 from nhppgp._model import Model
 from nhppgp._records import Inspections, listing, records_of
 from nhppgp.quadrature._types import Array
@@ -73,12 +74,15 @@ def fit(
     fixed: Mapping[str, float] | None = None,
     resolution: float | None = None,
     max_defects: int | None = None,
+    initial_level: float | None = None,
 ) -> Fit:
     """Estimate the arrival law, "constant" or "power-law", and alpha, beta and c.
 
     The parameters are named ``arrivals`` (or ``scale`` and ``shape``), ``alpha``, ``beta`` and
     ``c``; ``fixed`` holds any of them at a value. With ``resolution``, an increment of zero is
-    growth below that size. Inconsistent records raise a ``ValueError`` that lists the problems.
+    growth below that size. The rows at time 0 give ``initial_defects`` and ``initial_level``; state
+    the level if there are none. Inconsistent records raise a ``ValueError`` that lists the
+    problems.
     """
     data = records_of(records)
     checks.one_of("arrival law", arrivals, ARRIVAL_PARAMETERS)
@@ -88,25 +92,29 @@ def fit(
         checks.one_of("parameter", name, names)
         held[name] = (checks.non_negative if name == "arrivals" else checks.positive)(name, value)
     gauge = 0.0 if resolution is None else checks.positive("resolution", resolution)
-    if problems := data.problems() + ([] if gauge else data.flat_readings()):
+    if initial_level is not None:
+        initial_level = checks.non_negative("initial_level", initial_level)
+    origin = origin_of(data, initial_level)
+    problems = data.problems() + start_problems(data, origin.level, flat_allowed=bool(gauge))
+    if problems := problems + ([] if gauge else data.flat_readings()):
         raise ValueError(
             listing(f"the records cannot be fitted; problems: {len(problems):,}", problems)
         )
 
     cap = 1 if data.defects is None else None
     cap = cap if max_defects is None else checks.whole("max_defects", max_defects)
-    groups = intervals_of(data)
+    groups = intervals_of(data, origin.level)
     notes = _hold_the_unknowable(groups, cap, names, held)
     if repeats := int(data.ordered[1].sum()):
         notes.append(f"Rows that repeat another exactly are counted once: {repeats:,}.")
-    if one_defect_from_the_start(data):
-        notes.append("Each unit has one defect, which is present from time 0.")
+    notes += origin.notes
     free = tuple(
         name
         for name in names
         if name not in held and not ("arrivals" in held and name in ("scale", "shape"))
     )
-    likelihood = Likelihood(groups, gauge, cap, held, free)
+    blank = Model(0, 1, 1, 1, cap, initial_defects=origin.defects, initial_level=origin.level)
+    likelihood = Likelihood(groups, gauge, blank, held, free)
 
     best = maximise(likelihood, _starting_point(likelihood))
     values, height = likelihood.parameters(best.logs), likelihood.at(best.logs)

@@ -32,12 +32,12 @@ def one_defect_from_the_start(records: Records) -> bool:
     return records.defects is None and bool((records.readings.defect >= 0).all())
 
 
-def intervals_of(records: Records) -> list[Intervals]:
+def intervals_of(records: Records, initial_level: float) -> list[Intervals]:
     """Every interval of consistent records, grouped by the number of new defects."""
     unit, time, seen, inspection, seen_before = records.history
     start = np.where(np.diff(unit, prepend=-1) == 0, np.r_[0.0, time[:-1]], 0.0)
     old = seen_before | one_defect_from_the_start(records)
-    rise = np.where(seen_before, np.diff(seen.level, prepend=0.0), seen.level)
+    rise = np.where(seen_before, np.diff(seen.level, prepend=0.0), seen.level - initial_level)
 
     def count(chosen: Mask) -> Integers:
         return np.bincount(inspection[chosen], minlength=len(time))

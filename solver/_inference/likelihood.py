@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +29,7 @@ class Likelihood:
 
     groups: list[Intervals]
     resolution: float
-    max_defects: int | None
+    blank: Model  # holds what is never estimated: the cap and the start
     fixed: Mapping[str, float]
     free: tuple[str, ...]
 
@@ -41,7 +41,7 @@ class Likelihood:
     def model(self, logs: Array) -> Model:
         p = self.parameters(logs)
         arrivals = PowerLaw(p["scale"], p["shape"]) if "shape" in p else p["arrivals"]
-        return Model(arrivals, p["alpha"], p["beta"], p["c"], self.max_defects)
+        return replace(self.blank, arrivals=arrivals, alpha=p["alpha"], beta=p["beta"], c=p["c"])
 
     @property
     def sampled(self) -> int:

@@ -30,14 +30,15 @@ def records(
     ax.plot(*np.concatenate(paths).T, ".", color="0.3", markersize=3)
 
     # P(largest level < z at t) is the survival function for the threshold z.
-    start = [0.0] * one_defect_from_the_start(records_of(inspections))
-    t, z = np.linspace(0, time.max(), 60), 1.3 * largest.max() * np.linspace(0.02, 1, 30) ** 1.5
-    z = z[model.beta * z <= MAX_BARRIER]
+    x0, t = model.initial_level, np.linspace(0, time.max(), 60)
+    start = [x0] * max(model.initial_defects, one_defect_from_the_start(records_of(inspections)))
+    z = x0 + 1.3 * (largest.max() - x0) * np.linspace(0.02, 1, 30) ** 1.5
+    z = z[model.beta * (z - x0) <= MAX_BARRIER]
     below = np.array(
         [model.first_passage(level, start).estimate(t, atol=1e-6).value for level in z]
     )
     low, middle, high = np.transpose(
-        [np.interp([0.05, 0.5, 0.95], column, z, left=0) for column in below.T]
+        [np.interp([0.05, 0.5, 0.95], column, z, left=x0 * bool(start)) for column in below.T]
     )
     ax.fill_between(
         t, low, high, color=COLOURS[0], alpha=0.2, lw=0, label="model, 90% of new units"

@@ -1,0 +1,72 @@
+"""How a new unit starts, as the rows at time 0 tell it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nhppgp._inference.intervals import one_defect_from_the_start
+from nhppgp._records import Records
+
+
+class Origin(NamedTuple):
+    """``initial_defects`` and ``initial_level``, and what the user should know about them."""
+
+    defects: int
+    level: float
+    notes: tuple[str, ...]
+
+
+def origin_of(records: Records, level: float | None = None) -> Origin:
+    """The mean start of the units that were inspected at time 0, unless its level is stated."""
+    _, time, seen, inspection, seen_before = records.history
+    counts = np.bincount(inspection, minlength=len(time))[time == 0]
+    starts, later = seen.level[seen.time == 0], seen.level[~seen_before & (seen.time > 0)]
+    notes = []
+
+    if one_defect_from_the_start(records):
+        defects, arrived = 1, later[:0]
+        notes.append("Each unit has one defect, which is present from time 0.")
+    else:
+        arrived, defects = later, int(counts.mean() + 0.5) if len(counts) else 0
+        if len(starts) and not len(arrived):
+            defects = max(defects, 1)  # or nothing would ever grow
+        if len(counts) and np.ptp(counts):
+            notes.append(
+                f"Units start with {counts.min()} to {counts.max()} defects; initial_defects is "
+                f"{defects}, from their mean of {counts.mean():.3g}."
+            )
+
+    if level is None and len(starts):
+        level = float(starts.mean() if np.ptp(starts) else starts[0])
+        if (arrived < level).any():
+            notes.append(
+                f"Defects at time 0 have a mean level of {level:.6g}, but later ones are seen "
+                "below that. So initial_level is 0, and a unit's own start needs its levels."
+            )
+            level = 0.0
+        elif np.ptp(starts):
+            notes.append(
+                f"Defects start at levels from {starts.min():.6g} to {starts.max():.6g}; "
+                f"initial_level is their mean, {level:.6g}."
+            )
+    if level and one_defect_from_the_start(records) and len(later) and len(starts):
+        notes.append(
+            f"Units with no row at time 0 are taken to start at {level:.6g}: {len(later):,}."
+        )
+    return Origin(defects, level or 0.0, tuple(notes))
+
+
+def start_problems(records: Records, level: float, flat_allowed: bool) -> list[str]:
+    """First readings after time 0 that show no growth from a positive initial level."""
+    seen = records.history.sightings
+    first = ~records.history.seen_before & (seen.time > 0)
+    stuck = (seen.level == level) & (level > 0) & (not flat_allowed)
+    return [
+        f"row {seen.row[k]}, unit {records.units[seen.unit[k]]!r}: "
+        + (
+            f"no growth from the initial level of {level:g}; pass --resolution"
+            if stuck[k]
+            else f"the level {seen.level[k]:g} is below the initial level of {level:g}"
+        )
+        for k in np.flatnonzero(first & (stuck | (seen.level < level))).tolist()
+    ]
