@@ -10,7 +10,7 @@ import nhppgp
 from nhppgp import plot, quadrature, validation
 
 LAYERS = ["quadrature", "solver", "validation", "cli"]
-SIMULATOR = ["_arrivals.py", "_simulate.py", "_maintained.py"]
+SIMULATOR = ["_arrivals.py", "_physics.py", "_crossings.py", "_simulate.py", "_maintained.py"]
 
 SOURCES = [path for layer in LAYERS for path in sorted((ROOT / layer).rglob("*.py"))]
 # Inside the solver, each of these imports only those before it.
@@ -115,7 +115,7 @@ def test_the_simulator_shares_no_numerics_with_the_solver(name):
     ]
     allowed = (
         "nhppgp._checks",
-        "nhppgp._model",
+        "nhppgp._model.start_of",
         "nhppgp._laws.law_of",
         "nhppgp.quadrature._types",
         "nhppgp._maintenance.pose",

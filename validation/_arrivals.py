@@ -15,11 +15,14 @@ class ArrivalSampler:
     def __init__(self, model: Model, rng: np.random.Generator) -> None:
         self._law, self._rng = model.arrivals, rng
 
-    def after(self, age: Array, until: Array) -> Array:
-        """The age at each system's next arrival, or inf. One past ``until`` may be inf."""
+    def after(self, age: Array, until: Array, pace: Array) -> Array:
+        """The age at each system's next arrival, or inf. One past ``until`` may be inf.
+
+        A system's intensity is its ``pace`` times λ.
+        """
         if isinstance(self._law, Intensity):
-            return self._thinned(self._law, age, until)
-        work = self._rng.exponential(size=age.shape)
+            return self._thinned(self._law, age, until, pace)
+        work = self._rng.exponential(size=age.shape) / pace
         arrival: Array
         with np.errstate(all="ignore"):
             match self._law:
@@ -34,7 +37,7 @@ class ArrivalSampler:
                     arrival = age + work / np.array(rate)
         return np.where(np.isnan(arrival), math.inf, np.maximum(arrival, age))
 
-    def _thinned(self, law: Intensity, age: Array, until: Array) -> Array:
+    def _thinned(self, law: Intensity, age: Array, until: Array, pace: Array) -> Array:
         """Thin under a step function above λ, on windows that grow until each system is settled."""
         arrival, now = np.full(age.shape, math.inf), age.copy()
         waiting = np.flatnonzero(now < until)
@@ -43,7 +46,7 @@ class ArrivalSampler:
             edges, ceiling = _ceiling(law, start, stop)
             inside = waiting
             while inside.size:
-                work = self._rng.exponential(size=inside.size)
+                work = self._rng.exponential(size=inside.size) / pace[inside]
                 now[inside] = np.minimum(_through_steps(edges, ceiling, now[inside], work), stop)
                 inside = inside[now[inside] < stop]
                 bound = ceiling[np.searchsorted(edges, now[inside], "right") - 1]

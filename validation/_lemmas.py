@@ -129,13 +129,13 @@ def _few_and_smooth(s: Setting) -> Setting | None:
     return None if rough or chain.expected(s.times[1]) > 15 or chain.barrier > 30 else s
 
 
-def _sweep(s: Setting) -> Estimate:
-    return s.life.estimate(s.times)
+def swept_sf(s: Setting) -> Estimate:
+    return s.life.estimate(s.times, method="sweep")
 
 
 def _against_bounds(method: str) -> list[Claim]:
     def values(s: Setting) -> Estimate:
-        return s.remember(method, lambda: _sweep(s) if method == "sweep" else _literal(s, method))
+        return s.remember(method, lambda: swept_sf(s) if method == "sweep" else _literal(s, method))
 
     name = "Lemma 6: sf" if method == "sweep" else f"{method}: sf"
     return [
@@ -146,7 +146,7 @@ def _against_bounds(method: str) -> list[Claim]:
             f"{name} is below the upper bound", values, lambda s: s.life.bounds(s.times)[1], "<=", 0
         ),
         Claim(f"{method}: sf matches simulation", values, lambda s: s.simulated_sf),
-    ] + [Claim(f"{method}: sf matches the sweep", values, _sweep, rtol=0)] * (method != "sweep")
+    ] + [Claim(f"{method}: sf matches the sweep", values, swept_sf, rtol=0)] * (method != "sweep")
 
 
 LEMMA_1 = Claim(
@@ -197,7 +197,7 @@ LEMMAS = (
     Claim(
         "sf_mp: sf matches the sweep",
         lambda s: float(s.life.sf_mp(s.times[1], 15)),
-        lambda s: s.life.estimate(s.times[1]),
+        lambda s: s.life.estimate(s.times[1], method="sweep"),
         rtol=1e-15,
         on=_few_and_smooth,
         case=lambda s: {"t": float(s.times[1])},

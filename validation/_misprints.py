@@ -11,7 +11,14 @@ from scipy import integrate, special, stats
 from nhppgp import Estimate, Model, evaluate_policy
 from nhppgp.quadrature._types import Array
 from nhppgp.validation._claims import Z_99, Claim, Setting
-from nhppgp.validation._lemmas import LEMMA_1, LEMMA_2, LEMMA_7, exponential_integral, rate_of
+from nhppgp.validation._lemmas import (
+    LEMMA_1,
+    LEMMA_2,
+    LEMMA_7,
+    exponential_integral,
+    rate_of,
+    swept_sf,
+)
 from nhppgp.validation._paper import CRACKS, EXAMPLE_1, EXAMPLE_2, STATIONARY
 from nhppgp.validation._policy_claims import kernel_mass
 from nhppgp.validation._simulate import simulate_paths
@@ -100,7 +107,7 @@ def _capped_cost(s: Setting, additional: bool) -> float:
 
 
 def _sweep_late(s: Setting) -> Estimate:
-    return s.life.estimate(_LATE)
+    return s.life.estimate(_LATE, method="sweep")
 
 
 def _unlabelled(_: Setting) -> dict[str, Any]:
@@ -131,7 +138,7 @@ MISPRINTS = (
         "sf at c = 1, for any c",
         _independent_sf,
         "the bounds swap for c < 1",
-        Claim("", lambda s: s.life.bounds(s.times)[1], lambda s: s.life.estimate(s.times), ">="),
+        Claim("", lambda s: s.life.bounds(s.times)[1], swept_sf, ">="),
         Setting("c = 0.8", Model(1.0, 1.0, 1.0, 0.8), 4.0),
     ),
     Misprint("Lemma 7", "exp(-lambda(t))", _printed_lemma_7, "exp(-Lambda(t))", LEMMA_7, EXAMPLE_2),

@@ -1,7 +1,7 @@
 """Exact simulation of the unmaintained system. There is no time step.
 
-All defects share one clock, the shape θ(t) = ∫ r_N(s) ds. On that clock each is a standard gamma
-process of its own, so a level is one gamma draw and a crossing is found by gamma bridges.
+The arrivals decide the shape that each defect has gained by any time. On that scale each is a
+standard gamma process of its own, so a level is one gamma draw and a crossing is found by bridges.
 """
 
 import math
@@ -13,12 +13,21 @@ from numpy.typing import ArrayLike
 
 from nhppgp import Model
 from nhppgp import _checks as checks
-from nhppgp._model import refuse_terms, terms_of
+from nhppgp._model import start_of
 from nhppgp.quadrature._types import Array, Integers
 from nhppgp.validation._arrivals import ArrivalSampler
+from nhppgp.validation._crossings import OwnClocks, SharedClock
+from nhppgp.validation._physics import (
+    clock_gain,
+    draw_units,
+    growth_between,
+    level_after,
+    shape_rate,
+)
 
 _MAX_NUMBERS = 3e8
 _MAX_DEFECTS = 100_000
+_FROZEN = 1e-18  # growth has stopped once a defect gains less than this share of what it needs
 
 
 @dataclass(frozen=True)
@@ -35,65 +44,88 @@ class Paths:
         return np.asarray((self.arrivals[:, None, :] <= self.times[:, None]).sum(axis=2))
 
 
-def shape_rate(model: Model, present: ArrayLike) -> Array:
-    """α c^(n-1), or 0 without defects."""
-    with np.errstate(over="ignore"):
-        rate = model.alpha * np.power(model.c, np.subtract(present, 1.0))
-    return np.where(np.greater(present, 0), np.clip(rate, 1e-200, 1e200), 0.0)
-
-
-def _start(model: Model, levels: Iterable[float], age: float) -> tuple[tuple[float, ...], float]:
-    refuse_terms(model, "the simulator", terms_of(model))
-    levels = checks.sequence("levels", levels)
-    if len(levels) > (model.max_defects or math.inf):
-        raise ValueError(
-            f"levels lists {len(levels)} defects, but max_defects is {model.max_defects}"
-        )
-    return levels, checks.non_negative("age", age)
-
-
 def simulate_paths(
     model: Model,
     times: ArrayLike,
     size: int = 1,
     *,
-    levels: Iterable[float] = (),
+    levels: Iterable[float] | None = None,
     age: float = 0.0,
+    defect_ages: Iterable[float] | None = None,
     seed: int = 0,
 ) -> Paths:
-    """The arrival times of ``size`` systems, and the level of every defect at the given times."""
-    size, (levels, age) = checks.whole("size", size), _start(model, levels, age)
+    """The arrival times of ``size`` systems, and the level of every defect at the given times.
+
+    The start is stated as for ``Model.first_passage``, and each system draws its own scatter. The
+    defects present at the start come first, with the arrival time 0. With a negative level exponent
+    a level can become infinite.
+    """
+    size, start = checks.whole("size", size), start_of(model, levels, age, defect_ages)
     times = np.array(checks.sequence("times", np.atleast_1d(times)))
     grid, position = np.unique(times, return_inverse=True)
     rng = np.random.default_rng(seed)
-    sampler, end = ArrivalSampler(model, rng), np.full(size, age + times.max(initial=0.0))
+    units, present = draw_units(model, rng, size), len(start.levels)
 
-    births, birth_clocks = [np.zeros(size)] * len(levels), [np.zeros(size)] * len(levels)
-    now, clock, clocks = np.zeros(size), np.zeros(size), np.zeros((size, len(grid)))
-    while (now < math.inf).any():
-        if len(births) > _MAX_DEFECTS or size * (len(grid) + 2) * len(births) > _MAX_NUMBERS:
+    arrivals = _arrival_times(model, rng, units.pace, present, start.age, grid)
+    if model.age_exponent == 1:
+        shapes = _shapes_by_shared_clock(model, arrivals, grid)
+    else:
+        shapes = _shapes_by_own_clocks(model, arrivals, grid, start.defect_ages)
+    rises = rng.standard_gamma(np.maximum(np.diff(shapes, axis=1, prepend=0.0), 0.0))
+    first_levels = np.r_[start.levels, np.full(arrivals.shape[1] - present, model.initial_level)]
+    reached = level_after(model, first_levels, rises.cumsum(axis=1) / units.beta[:, None, None])
+    arrived = arrivals[:, None, :] <= grid[:, None]
+    return Paths(times, arrivals, np.where(arrived, reached, 0.0)[:, position])
+
+
+def _arrival_times(
+    model: Model, rng: np.random.Generator, pace: Array, present: int, age: float, grid: Array
+) -> Array:
+    """Arrivals up to the end of the grid, padded with inf: shape (system, defect)."""
+    size, sampler = len(pace), ArrivalSampler(model, rng)
+    now, end = np.zeros(size), np.full(size, age + grid.max(initial=0.0))
+    columns = [now] * present
+    while True:
+        if len(columns) > _MAX_DEFECTS or size * (len(grid) + 2) * len(columns) > _MAX_NUMBERS:
             raise ValueError("too many levels to hold; lower size, the times or the arrival rate")
         following = np.full(size, math.inf)
-        if len(births) != model.max_defects:
+        if len(columns) != model.max_defects:
             active = now < math.inf
-            arrival = sampler.after(age + now[active], end[active])
+            arrival = sampler.after(age + now[active], end[active], pace[active])
             following[active] = np.where(arrival < end[active], arrival - age, math.inf)
-        rate = shape_rate(model, len(births))
-        clocks += rate * np.maximum(np.minimum(grid, following[:, None]) - now[:, None], 0.0)
-        arrives = following < math.inf
-        clock = np.where(
-            arrives,
-            clock + rate * (np.where(arrives, following, 0) - np.where(arrives, now, 0)),
-            math.inf,
-        )
-        births.append(now := following)
-        birth_clocks.append(clock)
+        if np.isinf(following).all():
+            return np.reshape(columns, (-1, size)).T
+        columns.append(now := following)
 
-    born = np.reshape(birth_clocks[:-1], (-1, size)).T
-    shapes = np.maximum(clocks[:, :, None] - born[:, None, :], 0.0)
-    grown = rng.standard_gamma(np.diff(shapes, axis=1, prepend=0.0)).cumsum(axis=1) / model.beta
-    grown[:, :, : len(levels)] += levels
-    return Paths(times, np.reshape(births[:-1], (-1, size)).T, grown[:, position])
+
+def _shapes_by_shared_clock(model: Model, arrivals: Array, grid: Array) -> Array:
+    """θ(t) - θ(birth) with θ(t) = ∫ r_N(s) ds: shape (system, time, defect)."""
+    edges = np.c_[arrivals, np.full(len(arrivals), math.inf)]
+    clocks, at_birth = np.zeros((len(arrivals), len(grid))), np.zeros(edges.shape)
+    for j in range(arrivals.shape[1]):
+        rate, now, following = shape_rate(model, j + 1), edges[:, j], edges[:, j + 1]
+        clocks += rate * np.maximum(np.minimum(grid, following[:, None]) - now[:, None], 0.0)
+        at_birth[:, j + 1] = at_birth[:, j] + rate * (following - np.nan_to_num(now, posinf=0.0))
+    return np.maximum(clocks[:, :, None] - at_birth[:, None, :-1], 0.0)
+
+
+def _shapes_by_own_clocks(
+    model: Model, arrivals: Array, grid: Array, defect_ages: tuple[float, ...]
+) -> Array:
+    """∫ r_N(s) b u^(b-1) ds, where u is the defect's age at s: shape (system, time, defect)."""
+    size, most = arrivals.shape
+    edges = np.c_[arrivals, np.full(size, math.inf)]
+    births = arrivals - np.r_[defect_ages, np.zeros(most - len(defect_ages))]
+    shapes, gained = np.zeros((size, len(grid), most)), np.zeros((size, most))
+    for n in range(1, most + 1):  # the span in which n defects are present
+        rate, now, following = shape_rate(model, n), edges[:, n - 1, None], edges[:, n, None]
+        row, time = np.nonzero((now <= grid) & (grid < following))
+        so_far = clock_gain(model, now[row] - births[row, :n], grid[time, None] - now[row])
+        shapes[row, time, :n] = gained[row, :n] + rate * so_far
+        row = np.flatnonzero(following < math.inf)
+        in_all = clock_gain(model, now[row] - births[row, :n], following[row] - now[row])
+        gained[row, :n] += rate * in_all
+    return shapes
 
 
 def simulate_first_passage(
@@ -101,71 +133,67 @@ def simulate_first_passage(
     threshold: float,
     size: int = 1,
     *,
-    levels: Iterable[float] = (),
+    levels: Iterable[float] | None = None,
     age: float = 0.0,
+    defect_ages: Iterable[float] | None = None,
+    thresholds: Iterable[float] | None = None,
     horizon: float = math.inf,
     seed: int = 0,
 ) -> Array:
-    """The lives of ``size`` systems; inf for one that outlasts ``horizon`` or never fails."""
-    size, (levels, age) = checks.whole("size", size), _start(model, levels, age)
-    threshold = checks.positive("threshold", threshold)
+    """The lives of ``size`` systems; inf for one that outlasts ``horizon`` or never fails.
+
+    The start is stated as for ``Model.first_passage``, and each system draws its own scatter.
+    """
+    size, start = checks.whole("size", size), start_of(model, levels, age, defect_ages)
+    barrier, gaps = _gaps(model, threshold, start.levels, thresholds)
     if horizon != math.inf:
         horizon = checks.non_negative("horizon", horizon)
-    if max(levels, default=0.0) >= threshold:
+    if min(gaps, default=barrier) <= 0:
         return np.zeros(size)
-    rng = np.random.default_rng(seed)
-    sampler = ArrivalSampler(model, rng)
+    rng, age = np.random.default_rng(seed), start.age
+    units, sampler = draw_units(model, rng, size), ArrivalSampler(model, rng)
     last_break = max(getattr(model.arrivals, "breaks", ()), default=0.0)
 
-    life, alive = np.full(size, math.inf), np.arange(size)
-    now, left = np.zeros(size), np.full(size, math.inf)  # the shape left until the first crossing
-    for level in levels:
-        left = _earlier_crossing(rng, left, model.beta * (threshold - level))
-    for present in range(len(levels), _MAX_DEFECTS):
+    defects = SharedClock(rng, size) if model.age_exponent == 1 else OwnClocks(rng, size, model)
+    for gap, defect_age in zip(gaps, start.defect_ages, strict=True):
+        defects.add(units.beta * gap, defect_age)
+    life, alive, now = np.full(size, math.inf), np.arange(size), np.zeros(size)
+    for present in range(len(gaps), _MAX_DEFECTS):
         rate = shape_rate(model, present)
-        failure = now + left / rate if present else left
-        arrival = np.full(alive.size, math.inf)
-        if present != model.max_defects:
-            arrival = sampler.after(age + now, age + np.minimum(failure, horizon)) - age
+        failure, arrival = np.full((2, alive.size), math.inf)
+        with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
+            if present:
+                failure = now + defects.time_left(rate)
+            until = np.minimum(failure, horizon)
+            if present != model.max_defects:
+                arrival = sampler.after(age + now, age + until, units.pace[alive]) - age
+            going = arrival < until
+            if model.c < 1 and model.max_defects is None and present:
+                going &= (defects.progress(rate, arrival) > _FROZEN) | (age + now < last_break)
         life[alive] = np.where((failure <= arrival) & (failure <= horizon), failure, math.inf)
-        going = arrival < np.minimum(failure, horizon)
-        if model.c < 1 and model.max_defects is None and present:  # growth may have frozen
-            going &= (rate * arrival > 1e-18 * left) | (age + now < last_break)
-        alive, left, now = alive[going], left[going] - rate * (arrival - now)[going], arrival[going]
-        if not alive.size:
+        if not going.any():
             return life
-        left = _earlier_crossing(rng, left, model.beta * threshold)
+        defects.advance(going, rate, arrival[going] - now[going])
+        alive, now = alive[going], arrival[going]
+        defects.add(units.beta[alive] * barrier, 0.0)
     raise ValueError(f"a system has {_MAX_DEFECTS:,} defects and still works; set a horizon")
 
 
-def _earlier_crossing(rng: np.random.Generator, left: Array, gap: float) -> Array:
-    """The lesser of ``left`` and the shape at which one more gamma process has climbed ``gap``."""
-    left, start, gaps = left.copy(), np.zeros(left.size), np.full(left.size, gap)
-    pending = np.arange(left.size)
-    while pending.size:
-        span = np.minimum(left[pending] - start[pending], gap + 3 * math.sqrt(gap) + 1)
-        rise = rng.standard_gamma(np.maximum(span, 0.0))
-        crossed = rise >= gaps[pending]
-        hit = pending[crossed]
-        left[hit] = start[hit] + bridge(rng, span[crossed], gaps[hit] / rise[crossed])
-        start[pending] += span
-        gaps[pending] -= rise
-        pending = pending[~crossed & (start[pending] < left[pending] * (1 - 1e-15))]
-    return left
-
-
-def bridge(rng: np.random.Generator, span: Array, share: Array) -> Array:
-    """Where a gamma process first passes this share of its rise over a span of shape.
-
-    The span is halved by beta draws until, to rounding, it holds one jump at a uniform place.
-    """
-    start = np.zeros_like(span)
-    for _ in range(max(0, math.ceil(math.log2(span.max(initial=1e-8) / 1e-8)))):
-        span = span / 2
-        first = rng.beta(span + 1e-300, span + 1e-300)
-        later = share > first
-        start += span * later
-        share = np.where(later, share - first, share) / np.maximum(
-            np.where(later, 1 - first, first), 1e-300
+def _gaps(
+    model: Model, threshold: float, levels: tuple[float, ...], thresholds: Iterable[float] | None
+) -> tuple[float, list[float]]:
+    """The growth that fails a new defect, and each of those present."""
+    threshold = checks.positive("threshold", threshold)
+    if threshold <= model.initial_level:
+        raise ValueError(
+            f"threshold ({threshold:g}) must exceed initial_level ({model.initial_level:g})"
         )
-    return start + span * rng.random(span.shape)
+    own = [threshold] * len(levels)
+    if thresholds is not None:
+        own = [checks.positive("thresholds", z) for z in checks.sequence("thresholds", thresholds)]
+    if len(own) != len(levels):
+        raise ValueError(
+            f"thresholds needs one entry for each level: {len(levels)}, not {len(own)}"
+        )
+    gaps = [growth_between(model, level, z) for level, z in zip(levels, own, strict=True)]
+    return growth_between(model, model.initial_level, threshold), gaps

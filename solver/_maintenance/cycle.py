@@ -65,7 +65,7 @@ class Problem:
 
     def __post_init__(self) -> None:
         chain = self.chain
-        if chain.law.total(0.0) < math.inf:
+        if not (chain.gaps or chain.endless):
             raise ValueError(
                 "a cycle may never end, because only finitely many defects are expected and none "
                 "may arrive; there is then no cost rate to compute"

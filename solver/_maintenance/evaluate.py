@@ -96,6 +96,7 @@ def evaluate_policy(
     1e-6 where a quick grid reaches that, and 1e-4 elsewhere.
     """
     stated, seed = Tolerance(atol, rtol), checks.whole("seed", seed, 0)
+    refuse_terms(model, "a policy", terms_of(model))
     problem = pose(model, threshold, policy)
     require_method(problem, method)
 
@@ -132,7 +133,6 @@ def evaluate_policy(
 
 def pose(model: Model, threshold: float, policy: Policy, life: Life | None = None) -> Problem:
     """The problem for the numerics. ``life`` lets several policies share the model's sweeps."""
-    refuse_terms(model, "a policy", terms_of(model))
     life = life or Life(chain_of(model, threshold))
     check_level(policy, checks.positive("threshold", threshold))
     return Problem(life, policy, min(model.beta * policy.preventive_level, life.chain.barrier))
