@@ -26,17 +26,20 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 
 
 def records_options(command: options.Command) -> options.Command:
-    """Add the RECORDS argument and its options. The command gets ``records``, already read."""
+    """Add the RECORDS argument and its options. The command gets ``records``, already read.
+
+    What was read is told on standard error, which leaves CSV and JSON on standard output clean.
+    """
 
     @functools.wraps(command)
     def run(records: Path, columns: tuple[str, ...], **rest: Any) -> Any:
         reading = {name: rest.pop(name) for name in _OPTIONS}
-        return command(
-            records=read_inspections(
-                records, columns=options.pairs("--columns", columns), **reading
-            ),
-            **rest,
+        inspections = read_inspections(
+            records, columns=options.pairs("--columns", columns), **reading
         )
+        status = command(records=inspections, **rest)
+        click.echo(str(inspections), err=True)  # last, so that a refusal stays a single message
+        return status
 
     for name, settings in reversed(_OPTIONS.items()):
         click.option("--" + name.replace("_", "-"), **settings)(run)

@@ -4,6 +4,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from cases import EXAMPLES
 from numpy.testing import assert_equal
 
 import nhppgp as ng
@@ -181,3 +182,13 @@ def test_all_problems_are_reported_together(read):
         "  row 7, unit 'C', defect 'c': the level 2 conflicts with 1 in duplicate row 6",
         "  row 8, unit 'D', defect 'd': it conflicts with row 9, which found nothing then",
     ]
+
+
+def test_the_commands_tell_what_they_read(run, read, tmp_path):
+    told = "Read 2 units, 3 defects and 6 readings, at times 0 to 4.\n"
+    told += "Of those readings, 1 found nothing.\n"
+    assert f"{read(CLEAN)}\n" == told
+    path = tmp_path / "records.csv"
+    fitted = run("fit", path, "--fix", "c=1,beta=2")
+    assessed = run("assess", EXAMPLES / "maintenance-1.toml", path, "--horizon", 1)
+    assert (fitted.err, assessed.err) == (told, told)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nhppgp._records.wording import counted
 from nhppgp.quadrature._types import Array, Integers, Mask
 
 _LISTED = 50
@@ -54,6 +55,20 @@ class Records:
         return [
             text for _, text in sorted([*self._conflicts(), *self._falls(), *self._vanishings()])
         ]
+
+    def summary(self) -> str:
+        """What was read, for the user to hold against the source."""
+        time, defect = self.readings.time, self.readings.defect
+        defects = int((~self.history.seen_before).sum())
+        first, last = f"{time.min():.10g}", f"{time.max():.10g}"
+        lines = [
+            f"Read {counted(len(self.units), 'unit')}, {counted(defects, 'defect')} and "
+            f"{counted(len(time), 'reading')}, "
+            + (f"at time {first}." if first == last else f"at times {first} to {last}.")
+        ]
+        if clean := int((defect < 0).sum()):
+            lines.append(f"Of those readings, {clean:,} found nothing.")
+        return "\n".join(lines)
 
     @cached_property
     def ordered(self) -> tuple[Readings, Mask]:
@@ -122,7 +137,8 @@ class Records:
 class Inspections:
     """What inspections of some units found. Made by ``read_inspections``.
 
-    ``units`` holds the names in natural order. The length is the number of readings.
+    ``units`` holds the names in natural order. The length is the number of readings. Printing the
+    records tells what was read, and what was skipped and why.
     """
 
     _records: Records
@@ -136,6 +152,9 @@ class Inspections:
 
     def __repr__(self) -> str:
         return f"<Inspections: {len(self)} readings of {len(self.units)} units>"
+
+    def __str__(self) -> str:
+        return self._records.summary()
 
     def problems(self) -> list[str]:
         """Every conflicting duplicate, level that falls and defect that vanishes, in row order."""
