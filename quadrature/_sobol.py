@@ -6,13 +6,25 @@ import numpy as np
 import scipy
 from scipy import special
 
-from nhppgp.quadrature._types import Array
+from nhppgp.quadrature._types import Array, Integers
 
 REPLICATES = 32
 MAX_DIMENSION = 21_000
 _BITS = 30
 _NET_DIMENSION = 32
 _CHUNK = 2**19  # coordinates at a time
+
+
+def digitally_shifted(points: Array, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    """Sobol points of SciPy's default 30 bits, under random digital shifts that broadcast to them.
+
+    A shifted net is again a net, and each of its points is uniform and strictly inside (0, 1).
+    """
+    return _cell_centres((points * 2**_BITS).astype(np.int64) ^ rng.integers(2**_BITS, size=shape))
+
+
+def _cell_centres(digits: Integers) -> Array:
+    return np.asarray((digits + 0.5) / 2**_BITS)
 
 
 class Replications:
@@ -31,7 +43,6 @@ class Replications:
         Each ``stream`` has a digital shift of its own, so that the errors of two are uncorrelated.
         """
         shape = len(self._engines), 1, n
-        shift = np.random.default_rng([self._seed, stream]).integers(2**_BITS, size=shape)
         fitting = max(1, _CHUNK // (len(self._engines) * self._dimension))
         size = min(stop - start, 1 << (fitting.bit_length() - 1))
         for engine in self._engines:
@@ -40,7 +51,8 @@ class Replications:
                 engine.fast_forward(start)
         for _ in range(start, stop, size):
             block = np.stack([engine.random(size)[:, :n] for engine in self._engines])
-            yield (((block * 2**_BITS).astype(np.int64) ^ shift) + 0.5) / 2**_BITS
+            same_for_every_chunk = np.random.default_rng([self._seed, stream])
+            yield digitally_shifted(block, same_for_every_chunk, shape)
 
 
 class Net:
@@ -65,7 +77,7 @@ class Net:
     def column(self, k: int) -> Array:
         if k >= _NET_DIMENSION:
             return self.rng.random(self._digits.shape[1:])
-        return np.asarray(((self._digits[k] ^ self._shifts[k]) + 0.5) / 2**_BITS)
+        return _cell_centres(self._digits[k] ^ self._shifts[k])
 
 
 def half_width(samples: Array) -> Array:

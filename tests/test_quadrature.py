@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 import quadpy
 import scipy.special
+from scipy import stats
 
 from nhppgp import quadrature
 from nhppgp.quadrature import ConvergenceError, collapsed_gauss, integrate_ordered
 from nhppgp.quadrature._gamma_table import gamma_p_inverse
+from nhppgp.quadrature._sobol import digitally_shifted
 
 
 def exponential(s):
@@ -101,3 +103,11 @@ def test_the_quantile_table():
     a, p = np.exp(rng.uniform(-6, 11, 20_000)), rng.random(20_000)
     y = gamma_p_inverse(a, p)
     assert abs(scipy.special.gammainc(a, y) - p)[y > 1e-300].max() < 3e-7
+
+
+def test_a_digital_shift_leaves_one_point_in_each_cell():
+    points = stats.qmc.Sobol(2, rng=0).random(16)
+    nets = digitally_shifted(points, np.random.default_rng(0), (3, 1, 2))
+    for net in nets:
+        assert len({(int(4 * x), int(4 * y)) for x, y in net}) == 16
+    assert len(np.unique(nets)) == nets.size
