@@ -7,17 +7,11 @@ from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from nhppgp._laws import Constant
+from nhppgp._laws import Constant, LevelScale
 from nhppgp._maintenance.policy import Policy, next_intervals
-from nhppgp._survival import (
-    SURVEY,
-    Chain,
-    Life,
-    Tolerance,
-    failure_and_downtime,
-    survival_by_arrivals,
-)
+from nhppgp._survival import Chain, Life, Tolerance, failure_and_downtime, survival_by_arrivals
 from nhppgp.quadrature._special import vanishing_shape
 from nhppgp.quadrature._types import Array
 
@@ -40,7 +34,10 @@ class Totals(NamedTuple):
 
 
 class Visits(Protocol):
-    """How often in a cycle an inspection leaves the system in a set of states. Levels are β x."""
+    """How often in a cycle an inspection leaves the system in a set of states.
+
+    Levels are on the problem's scale, and the visits of a new system are not among these.
+    """
 
     @property
     def totals(self) -> Totals: ...
@@ -57,18 +54,19 @@ class Visits(Protocol):
 
 @dataclass(frozen=True)
 class Problem:
-    """A new system's life, and a policy whose preventive level is ``limit`` in units of 1/β."""
+    """A new system's life, the scale that its levels are on, and a policy."""
 
     life: Life
+    scale: LevelScale
     policy: Policy
-    limit: float
 
     def __post_init__(self) -> None:
         chain = self.chain
         if not (chain.gaps or chain.endless):
             raise ValueError(
                 "a cycle may never end, because only finitely many defects are expected and none "
-                "may arrive; there is then no cost rate to compute"
+                "may arrive; if a new system already has a defect, set initial_defects, since "
+                "levels describe one system now and not its replacements"
             )
         if self.limit > 0 and chain.may_freeze:
             raise ValueError(
@@ -83,29 +81,50 @@ class Problem:
         t, shape, inspections = policy.first_interval, 0.0, 0.0
         width = t
         while True:
-            present = chain.capped(float(chain.expected(t)))
+            present = self.initial + chain.capped(float(chain.expected(t)))
             if present > MAX_CYCLE_DEFECTS:
                 raise TooLarge(
                     f"a cycle holds more than the limit of {MAX_CYCLE_DEFECTS:,} defects"
                 )
-            rate = float(chain.rates(max(present, 1.0)))
+            rate = float(self.rates(max(present, 1.0)))
             span = min(width, (self.limit + 1 - shape) / rate)
             shape += rate * span
-            inspections += span / float(
-                next_intervals(policy, present, min(shape / (self.limit or 1), 1))
-            )
-            if inspections > MAX_INSPECTIONS and self.limit > 0:
+            if self.limit == 0:
+                return
+            inspections += span / float(self.intervals(present, min(shape, self.limit)))
+            if inspections > MAX_INSPECTIONS:
                 raise TooLarge(
                     f"a cycle holds more than the limit of {MAX_INSPECTIONS:,} inspections; "
                     "raise min_interval"
                 )
-            if span < width or self.limit == 0:
+            if span < width:
                 return
             t, width = 1.3 * t, 0.3 * t
 
     @property
     def chain(self) -> Chain:
         return self.life.chain
+
+    @property
+    def initial(self) -> int:
+        """The defects of a new system."""
+        return len(self.chain.gaps)
+
+    @property
+    def most_defects(self) -> float:
+        """The cap on the defects present, or inf."""
+        return self.initial + self.chain.capped(math.inf)
+
+    @cached_property
+    def limit(self) -> float:
+        """The preventive level on the scale. It is 0 if any defect has the system replaced."""
+        level = max(self.policy.preventive_level, self.scale.start)
+        return min(float(self.scale.scaled(level)), self.chain.barrier)
+
+    @property
+    def starts_alike(self) -> bool:
+        """Whether every interval that starts from a new system has the same law as the first."""
+        return self.steady or self.initial > 0
 
     @property
     def steady(self) -> bool:
@@ -117,18 +136,33 @@ class Problem:
         """A shape that surely takes any defect past the preventive level."""
         return vanishing_shape(self.limit, 1e-13)
 
-    def intervals(self, count: Array | int, largest: Array) -> Array:
-        return next_intervals(self.policy, count, largest / self.limit)
+    def rates(self, present: ArrayLike) -> Array:
+        """r_n, by the number of defects present."""
+        return self.chain.rates(np.subtract(present, self.initial))
+
+    def intervals(self, count: ArrayLike, largest: ArrayLike) -> Array:
+        """The schedule, for a largest level on the scale."""
+        share = self.scale.level(largest) / self.policy.preventive_level
+        return next_intervals(self.policy, count, share)
+
+    @cached_property
+    def _until_due(self) -> Chain:
+        """The chain whose life ends at the preventive level."""
+        return replace(self.chain, barrier=self.limit, gaps=(self.limit,) * self.initial)
 
     @cached_property
     def first_counts(self) -> Array:
         """The visits, by defects from 1 on, of the intervals that start from a new system."""
         if self.limit < 1e-100:
             return np.zeros(0)
-        chain, interval = replace(self.chain, barrier=self.limit), self.policy.first_interval
-        counts = np.arange(1, chain.arrival_range(float(chain.expected(interval)), 1e-12)[1] + 1)
-        masses = survival_by_arrivals(chain, interval, counts.tolist()).value
-        return np.asarray(masses * (self.empty_visits if self.steady else 1))
+        chain, interval = self._until_due, self.policy.first_interval
+        most = self.initial + chain.arrival_range(float(chain.expected(interval)), 1e-12)[1]
+        arrived = np.arange(1, most + 1) - self.initial
+        masses = np.zeros(most)
+        masses[arrived >= 0] = survival_by_arrivals(
+            chain, interval, arrived[arrived >= 0].tolist()
+        ).value
+        return masses * (self.new_visits if self.starts_alike else 1)
 
     @cached_property
     def periodic_inspections(self) -> float | None:
@@ -136,20 +170,24 @@ class Problem:
         interval = self.policy.first_interval
         if self.policy.min_interval < interval or self.limit < 1e-100:
             return None
-        due = Life(replace(self.chain, barrier=self.limit))
-        count = math.ceil(
-            due.sweeps.curve(SURVEY, math.inf, lambda p: p.last < 1e-14).end / interval
-        )
-        if count > 10 * MAX_INSPECTIONS:
-            return None
-        return float(
-            due.estimate(interval * np.arange(count + 1), "sf", Tolerance(atol=1e-11)).value.sum()
-        )
+        due = Life(self._until_due)
+        horizon = float(due.quantiles(np.array(1e-6), np.array(1 - 1e-6)))
+        while (horizon := 2 * horizon) < 10 * MAX_INSPECTIONS * interval:
+            times = interval * np.arange(math.ceil(horizon / interval) + 1)
+            passed = due.estimate(times, "sf", Tolerance(atol=1e-11)).value
+            if passed[-1] < 1e-11:
+                return float(passed.sum())
+        return None
 
     @cached_property
-    def empty_visits(self) -> float:
-        """The intervals of a cycle that start without a defect: Σ_k exp(-Λ(k T))."""
+    def new_visits(self) -> float:
+        """The intervals of a cycle that start from a new system.
+
+        Without initial defects a system stays new until its first arrival: Σ_k exp(-Λ(k T)).
+        """
         interval = self.policy.first_interval
+        if self.initial:
+            return 1.0
         if self.steady:
             return -1 / math.expm1(-float(self.chain.expected(interval)))
         count = math.ceil(self.first_arrival_by / interval)

@@ -1,4 +1,4 @@
-"""The long-run cost rate of a policy, by renewal-reward, and the stationary law at inspections."""
+"""The long-run cost rate of a policy, by renewal-reward, and its other figures."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nhppgp import _checks as checks
-from nhppgp._maintenance.cycle import Problem, Totals, Visits
+from nhppgp._laws import Constant
+from nhppgp._maintenance.cycle import Problem, Totals
 from nhppgp._maintenance.grid import supports
 from nhppgp._maintenance.policy import Costs, Policy, check_level
 from nhppgp._maintenance.solutions import Runs, grids, replicates
-from nhppgp._model import Model, chain_of, refuse_terms, terms_of
+from nhppgp._maintenance.stationary import StationaryLaw
+from nhppgp._model import BEYOND_THE_CHAIN, Model, chain_of, refuse_terms, scale_of
 from nhppgp._survival import Life, Tolerance
 from nhppgp.quadrature._estimate import ConvergenceError, Estimate
 from nhppgp.quadrature._types import Array
@@ -27,7 +29,8 @@ class PolicyEvaluation:
 
     The four ``*_cost_rate`` parts add up to ``cost_rate``. The two probabilities and ``downtime``
     are per cycle, from a new system to its replacement. The stationary law describes the system
-    just after an inspection; a replaced system counts as one without defects.
+    just after an inspection; a replaced system counts as a new one, with its initial defects at
+    the initial level.
     """
 
     cost_rate: Estimate
@@ -43,38 +46,31 @@ class PolicyEvaluation:
     mean_cycle_length: Estimate
     count_probabilities: Array  # index = defects present
     count_errors: Array
-    _runs: Runs = field(repr=False, compare=False)
-    _empty: float = field(repr=False)
-    _beta: float = field(repr=False)
+    _law: StationaryLaw = field(repr=False, compare=False)
 
     def one_defect_density(self, edges: ArrayLike) -> Estimate:
         """The stationary density of having one defect at a level, averaged between ``edges``.
 
-        Averages are given because the density itself is infinite at level 0.
+        Averages are given because the density itself is infinite at the initial level. New systems
+        that have one defect are a point mass there, and count in the span that starts at or
+        holds that level.
         """
-        return self._density([edges])
+        return self._law.density([_checked(edges)])
 
     def two_defect_density(self, older: ArrayLike, younger: ArrayLike) -> Estimate:
         """The same for two defects, on the boxes that the edges for each of them make."""
-        return self._density([older, younger])
+        return self._law.density([_checked(older), _checked(younger)])
 
     def largest_level_cdf(self, level: ArrayLike) -> Estimate:
         """The stationary probability that no level exceeds ``level``."""
-        level = checks.array("level", level)
-        flat = self._beta * level.ravel()
+        return self._law.largest_level_cdf(checks.array("level", level))
 
-        def visits(run: Visits) -> Array:
-            return ((self._empty + run.largest_below(flat)) * (flat >= 0)).reshape(level.shape)
 
-        return _stationary(self._runs, self._empty, visits)
-
-    def _density(self, stated: list[ArrayLike]) -> Estimate:
-        edges = [np.array(checks.sequence("edges", each)) for each in stated]
-        if any(len(each) < 2 or (np.diff(each) <= 0).any() for each in edges):
-            raise ValueError("edges must be at least two increasing levels")
-        volumes = np.prod(np.meshgrid(*map(np.diff, edges), indexing="ij"), axis=0)
-        scaled = [self._beta * each for each in edges]
-        return _stationary(self._runs, self._empty, lambda run: run.boxes(scaled) / volumes)
+def _checked(stated: ArrayLike) -> Array:
+    edges = np.array(checks.sequence("edges", stated))
+    if len(edges) < 2 or (np.diff(edges) <= 0).any():
+        raise ValueError("edges must be at least two increasing levels")
+    return edges
 
 
 def evaluate_policy(
@@ -90,13 +86,13 @@ def evaluate_policy(
 ) -> PolicyEvaluation:
     """Evaluate a policy, with an error in the cost rate of at most max(atol, rtol * cost rate).
 
-    "grid" needs a constant intensity and ``max_defects`` of at most 3, and defaults to
+    "grid" needs a constant intensity and room for three defects at most, and defaults to
     rtol = 1e-6. "qmc" takes any model, gives 99% intervals, and defaults to rtol = 1e-4.
     "auto" uses the grid where it can meet the tolerance, and "qmc" otherwise; its default is
     1e-6 where a quick grid reaches that, and 1e-4 elsewhere.
     """
     stated, seed = Tolerance(atol, rtol), checks.whole("seed", seed, 0)
-    refuse_terms(model, "a policy", terms_of(model))
+    refuse_terms(model, "a policy", BEYOND_THE_CHAIN)
     problem = pose(model, threshold, policy)
     require_method(problem, method)
 
@@ -121,7 +117,7 @@ def evaluate_policy(
     if method != "grid" and not (tried and excess(tried[-1]) <= 1):
         tried.append(replicates(problem, seed, excess))
     best = min(tried, key=excess)
-    result = _evaluation(best, problem, costs, model.beta)
+    result = _evaluation(best, problem, costs)
     if excess(best) > 1:
         raise ConvergenceError(
             f"the cost rate stopped at an error of {result.cost_rate.error:.2g} by {best.method}; "
@@ -133,9 +129,17 @@ def evaluate_policy(
 
 def pose(model: Model, threshold: float, policy: Policy, life: Life | None = None) -> Problem:
     """The problem for the numerics. ``life`` lets several policies share the model's sweeps."""
-    life = life or Life(chain_of(model, threshold))
+    life = life or new_life(model, threshold)
     check_level(policy, checks.positive("threshold", threshold))
-    return Problem(life, policy, min(model.beta * policy.preventive_level, life.chain.barrier))
+    return Problem(life, scale_of(model), policy)
+
+
+def new_life(model: Model, threshold: float) -> Life:
+    """The life of a new system. Every way of saying that no defect can arrive gives one chain."""
+    chain = chain_of(model, threshold)
+    if chain.room == 0 or not chain.expects(0.0):
+        chain = replace(chain, law=Constant(0.0), room=0)
+    return Life(chain)
 
 
 def figures(result: PolicyEvaluation) -> dict[str, Estimate]:
@@ -166,11 +170,7 @@ def _rate(runs: Runs, amount: Callable[[Totals], Any]) -> Estimate:
     return runs.ratio(lambda run: amount(run.totals), lambda run: run.totals.length)
 
 
-def _stationary(runs: Runs, empty: float, visits: Callable[[Visits], Array]) -> Estimate:
-    return runs.ratio(visits, lambda run: empty + run.counts().sum())
-
-
-def _evaluation(runs: Runs, problem: Problem, costs: Costs, beta: float) -> PolicyEvaluation:
+def _evaluation(runs: Runs, problem: Problem, costs: Costs) -> PolicyEvaluation:
     def per_cycle(amount: Callable[[Totals], float]) -> Estimate:
         return runs.ratio(lambda run: amount(run.totals), lambda _: 1.0)
 
@@ -182,11 +182,8 @@ def _evaluation(runs: Runs, problem: Problem, costs: Costs, beta: float) -> Poli
         replace(parts, value=value, error=error)
         for value, error in zip(parts.value, parts.error, strict=True)
     )
-    failures, empty = per_cycle(lambda totals: totals.failures), problem.empty_visits
-    most = max(min(problem.chain.room or 3, 3), *(len(run.counts()) for run in runs.visits))
-    counts = _stationary(
-        runs, empty, lambda run: np.r_[empty, run.counts(), np.zeros(most)][: most + 1]
-    )
+    failures, law = per_cycle(lambda totals: totals.failures), StationaryLaw(runs, problem)
+    counts = law.counts()
     return PolicyEvaluation(
         cost_rate=_rate(runs, lambda totals: cycle_cost(totals, costs)),
         inspection_cost_rate=inspection,
@@ -201,7 +198,5 @@ def _evaluation(runs: Runs, problem: Problem, costs: Costs, beta: float) -> Poli
         mean_cycle_length=per_cycle(lambda totals: totals.length),
         count_probabilities=counts.value,
         count_errors=counts.error,
-        _runs=runs,
-        _empty=empty,
-        _beta=beta,
+        _law=law,
     )

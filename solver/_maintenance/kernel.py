@@ -2,19 +2,28 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nhppgp import _checks as checks
 from nhppgp._maintenance.policy import Policy
-from nhppgp._model import Model, chain_of, refuse_terms, terms_of
-from nhppgp._survival import Chain, Integrand, Sampled, refusal, sample, survival_by_arrivals
+from nhppgp._model import BEYOND_THE_CHAIN, Model, chain_of, refuse_terms, scale_of, start_of
+from nhppgp._survival import (
+    Chain,
+    FirstPassage,
+    Integrand,
+    Life,
+    Sampled,
+    refusal,
+    sample,
+    survival_by_arrivals,
+)
 from nhppgp.quadrature import _cube
 from nhppgp.quadrature._estimate import ConvergenceError, Estimate
 from nhppgp.quadrature._special import log_gamma_density
-from nhppgp.quadrature._types import Array
+from nhppgp.quadrature._types import Array, Integers
 
 _GAUSS_DIMENSIONS = 3
 
@@ -23,59 +32,101 @@ _GAUSS_DIMENSIONS = 3
 class TransitionKernel:
     """The law of the state just after the next inspection, from ``levels`` just after this one.
 
-    It has a mass at 0, the system without defects, and a density on levels below M.
+    It has a mass at 0, where the system is as new, and a density on levels below M. The start is
+    stated as for ``Model.first_passage``: without ``levels`` the system is new, and is inspected
+    after ``first_interval``. Scatter is averaged over the population, whatever the levels say.
     """
 
     model: Model
     policy: Policy
-    levels: Iterable[float] = ()
+    levels: Iterable[float] | None = None
     age: float = 0.0
+    _: KW_ONLY
+    defect_ages: Iterable[float] | None = None
 
     def __post_init__(self) -> None:
-        refuse_terms(self.model, "the kernel", terms_of(self.model))
-        levels = checks.sequence("levels", self.levels)
-        if max(levels, default=-1.0) >= self.policy.preventive_level:
-            raise ValueError("levels must be below preventive_level, or the system is replaced")
-        checks.store(self, levels=levels, age=checks.non_negative("age", self.age))
-        if self._chain.too_many(float(self._chain.expected(self.interval))):
+        start = start_of(self.model, self.levels, self.age, self.defect_ages)
+        checks.store(self, age=start.age)
+        if self.levels is not None or not start.levels:  # None stays where it means a new system
+            if max(start.levels, default=-1.0) >= self.policy.preventive_level:
+                raise ValueError("levels must be below preventive_level, or the system is replaced")
+            checks.store(self, levels=start.levels)
+        if self.defect_ages is not None:
+            checks.store(self, defect_ages=start.defect_ages)
+        chain = self._chain(self.policy.preventive_level)
+        if chain.too_many(float(chain.expected(self.interval))):
             raise refusal(self.interval)
 
     @property
     def interval(self) -> float:
         """The time to the next inspection."""
-        return self.policy.interval(self.levels)
-
-    @property
-    def _chain(self) -> Chain:
-        limit = self.policy.preventive_level or 1 / self.model.beta
-        return chain_of(self.model, limit, self.levels, self.age)
+        return self.policy.interval(self.levels or ())
 
     def mass_at_zero(self) -> Estimate:
-        """The chance that the largest level reaches M, or that a new system gets no defect."""
-        if self.policy.preventive_level == 0:
-            return Estimate(1.0, 0.0, "estimate", "exact")
-        due = self.model.first_passage(self.policy.preventive_level, self.levels, self.age)
-        replaced = due.estimate(self.interval, "cdf")
-        untouched = 0.0 if self.levels else math.exp(-float(self._chain.expected(self.interval)))
-        return replace(
-            replaced, value=min(replaced.value + untouched, 1.0), error=replaced.error + 1e-15
-        )
+        """The chance that the largest level reaches M, or that the system still has no defect."""
+        replaced = self._replaced()
+        value = min(replaced.value + self._untouched(), 1.0)
+        return replace(replaced, value=value, error=replaced.error + 1e-15)
 
     def joint_cdf(self, count: ArrayLike, level: float) -> Estimate:
-        """P(``count`` defects left, all at most ``level``), to 1e-10; count 0 is the mass at 0."""
+        """P(``count`` defects left, all at most ``level``), to 1e-10, or to 1e-4 where sampled.
+
+        A replaced system counts as a new one: without initial defects, count 0 is the mass at 0.
+        """
         stated = checks.array("count", count)
         counts = np.reshape([checks.whole("count", n, 0) for n in stated.ravel()], stated.shape)
-        level = min(float(checks.array("level", level)), self.policy.preventive_level)
+        level, model = float(checks.array("level", level)), self.model
+        result = self._kept(counts, min(level, self.policy.preventive_level))
+        value = result.value + np.where((counts == 0) & (level >= 0), self._untouched(), 0.0)
+        error = result.error + np.where(counts == 0, 1e-15, 0.0)
+        largest_when_new = model.initial_level if model.initial_defects else 0.0
+        if (as_new := (counts == model.initial_defects) & (level >= largest_when_new)).any():
+            replaced = self._replaced()
+            value = value + np.where(as_new, replaced.value, 0.0)
+            error = error + np.where(as_new, replaced.error, 0.0)
+            if replaced.error_kind == "ci99":
+                result = replaced
+        return Estimate(np.minimum(value, 1.0)[()], error[()], result.error_kind, result.method)
+
+    @property
+    def _present(self) -> tuple[float, ...]:
+        return start_of(self.model, self.levels, self.age, self.defect_ages).levels
+
+    def _chain(self, level: float) -> Chain:
+        """The life until ``level``. Where new defects start past it, they get a stand-in."""
+        start, threshold = self.model.initial_level, level
+        if level <= start:
+            threshold = start * (1 + 1e-9) if start else float(scale_of(self.model).level(1.0))
+        own = [level or threshold] * len(self._present)
+        return chain_of(self.model, threshold, self.levels, self.age, self.defect_ages, own)
+
+    def _untouched(self) -> float:
+        """The chance of still having no defect."""
+        chain = self._chain(self.policy.preventive_level)
+        return 0.0 if chain.gaps else math.exp(-float(chain.expected(self.interval)))
+
+    def _replaced(self) -> Estimate:
+        """The chance of a defect at M or above."""
+        limit = self.policy.preventive_level
+        if limit > self.model.initial_level:
+            return FirstPassage(Life(self._chain(limit))).estimate(self.interval, "cdf")
+        kept = self._kept(np.array(len(self._present)), limit)
+        return Estimate(
+            float(1 - kept.value - self._untouched()), kept.error[()], kept.error_kind, kept.method
+        )
+
+    def _kept(self, counts: Integers, level: float) -> Estimate:
+        """P(this many defects, one at least, and all below ``level`` at the inspection)."""
+        present, start = self._present, self.model.initial_level
+        arrived = counts - len(present)
+        possible = arrived >= 0 if level > start else arrived == 0
+        possible &= (counts > 0) & (level > max(present, default=start))
         value, error = np.zeros(counts.shape), np.zeros(counts.shape)
-        if level >= 0 and (counts == 0).any():
-            zero = self.mass_at_zero()
-            value[counts == 0], error[counts == 0] = zero.value, zero.error
-        if level > max(self.levels, default=0.0) and counts.any():
-            chain = chain_of(self.model, level, self.levels, self.age)
-            arrived = counts[counts > 0] - len(chain.gaps)
-            terms = survival_by_arrivals(chain, self.interval, arrived.tolist())
-            value[counts > 0], error[counts > 0] = terms.value, terms.error
-        return Estimate(value[()], error[()], "estimate", "sweep")
+        if not possible.any():
+            return Estimate(value, error, "estimate", "sweep")
+        terms = survival_by_arrivals(self._chain(level), self.interval, arrived[possible].tolist())
+        value[possible], error[possible] = terms.value, terms.error
+        return replace(terms, value=value, error=error)
 
     def density(
         self, levels: Iterable[float], *, rtol: float | None = None, seed: int = 0
@@ -86,19 +137,21 @@ class TransitionKernel:
         own density. For no levels at all it is the chance of no defect. ``rtol`` defaults to 1e-8
         for up to three new defects, and to 1e-3 for more, which are sampled.
         """
-        chain, beta = self._chain, self.model.beta
+        refuse_terms(self.model, "the kernel's density", BEYOND_THE_CHAIN)
+        chain, scale = self._chain(self.policy.preventive_level), scale_of(self.model)
         after = np.array(checks.sequence("levels", levels))
         born = len(after) - len(chain.gaps)
-        rises = beta * (after - np.r_[np.array(self.levels), np.zeros(max(born, 0))][: len(after)])
-        if born < 0 or born > (math.inf if chain.room is None else chain.room) or (rises < 0).any():
+        before = np.r_[np.array(self._present), np.full(max(born, 0), scale.start)]
+        if born < 0 or born > chain.capped(born) or (after < before).any():
             return Estimate(0.0, 0.0, "estimate", "exact")
+        rises = scale.rise(before, after)
         if (rises == 0).any():
             raise ValueError("every level must rise: the density is singular where one does not")
         rtol = checks.positive("rtol", rtol or (1e-8 if born <= _GAUSS_DIMENSIONS else 1e-3))
         result = _Density(chain, self.interval, rises).integrate(rtol, seed)
-        scale = beta ** len(after)
+        slope = math.exp(scale.log_slope(after).sum())
         estimate = replace(
-            result, value=scale * float(result.value), error=scale * float(result.error)
+            result, value=slope * float(result.value), error=slope * float(result.error)
         )
         if estimate.error > rtol * estimate.value:
             raise ConvergenceError(

@@ -63,7 +63,8 @@ def replicates(problem: Problem, seed: int, excess: Callable[[Runs], float]) -> 
     """
     pilot = Runs("qmc", [Particles(problem, _PILOT, [seed, 0, k]) for k in range(8)])
     counts = pilot.visits[0].counts()
-    first = problem.chain.capped(float(problem.chain.expected(problem.policy.first_interval)))
+    arrivals = float(problem.chain.expected(problem.policy.first_interval))
+    first = problem.initial + problem.chain.capped(arrivals)
     cost = 5 + float(counts @ np.arange(3, len(counts) + 3)) + first
     needed = 8 * (0.8 * min(excess(pilot), 1e9)) ** 2  # replicates of the pilot's size
     # The variance of a replicate falls about as size ** -1.5.

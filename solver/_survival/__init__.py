@@ -11,7 +11,7 @@ from nhppgp._survival.life import FirstPassage
 from nhppgp._survival.literal import Integrand, Sampled, sample
 from nhppgp._survival.mean_levels import lemma_1, lemma_3, mean_level
 from nhppgp._survival.summaries import failure_and_downtime, survival_by_arrivals
-from nhppgp._survival.sweep import SURVEY, reach
+from nhppgp._survival.sweep import reach
 from nhppgp._survival.tolerance import DEEPEST, QUANTITIES, Tolerance
 
 __all__ = [
@@ -20,7 +20,6 @@ __all__ = [
     "MAX_DEFECTS",
     "METHODS",
     "QUANTITIES",
-    "SURVEY",
     "Chain",
     "FirstPassage",
     "Fleet",

@@ -11,6 +11,7 @@ of one-dimensional growth matrices, which are tabulated at some shapes and inter
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
@@ -29,15 +30,17 @@ _MAX_SHAPES = 110
 
 
 def supports(problem: Problem) -> bool:
-    return problem.steady and (problem.chain.room or math.inf) <= MAX_DEFECTS
+    return problem.steady and problem.most_defects <= MAX_DEFECTS
 
 
 class Grid:
     """The visits on one mesh."""
 
     def __init__(self, problem: Problem, order: int, splits: int = 1) -> None:
-        chain, longest = problem.chain, problem.policy.first_interval
-        self._problem, self._cap = problem, chain.room or 0
+        self._problem, self._cap = problem, int(problem.most_defects)
+        # The chain of a system without defects, so that arrivals count the defects present.
+        self._chain = chain = replace(problem.chain, gaps=(), defect_ages=(), room=self._cap)
+        longest = problem.policy.first_interval
         self._rate = float(chain.expected(1.0))
         self.mesh = mesh = LevelMesh(problem, order, splits)
         self._top = min(problem.fatal_shape, chain.rate_range(1, self._cap)[1] * longest)
@@ -77,19 +80,17 @@ class Grid:
 
     def _solve(self) -> Totals:
         problem, mesh = self._problem, self.mesh
-        longest, empty = problem.policy.first_interval, problem.empty_visits
-        totals = empty * np.r_[1.0, longest, problem.first_interval]
-        for born in range(1, self._cap + 1):
-            self._add(empty * self._arrivals(0, born, np.array([longest]))[0].sum(axis=0))
+        longest = problem.policy.first_interval
+        totals = problem.new_visits * np.r_[1.0, longest, problem.first_interval]
+        self._open()
 
         steepness = self._cap * special.exp1(problem.chain.barrier - mesh.leaders.max())
         # Their mesh shrinks as the order rises, so comparing orders measures their error too.
-        weights = Weights(
-            problem.chain, range(1, self._cap + 1), longest, steepness, 4 / mesh.order
-        )
+        counts = range(max(problem.initial, 1), self._cap + 1)
+        weights = Weights(self._chain, counts, longest, steepness, 4 / mesh.order)
         tables = weights.solve()[1]
         survive = gamma_p(weights.shapes[:, None], problem.chain.barrier - mesh.nodes)
-        for n, cell in itertools.product(range(1, self._cap + 1), range(mesh.cells)):
+        for n, cell in itertools.product(counts, range(mesh.cells)):
             intervals = problem.intervals(n, mesh.leaders[cell])
             faces = self._settle(n, cell, intervals)
             self._spread(n, cell, intervals, faces)
@@ -98,23 +99,33 @@ class Grid:
             mass = others.reshape(len(intervals), -1).sum(axis=1)
             alive = gamma_p(weights.shapes, problem.chain.barrier - mesh.leaders[cell][:, None])
             alive *= _contract(others, survive[:, : others.shape[-1]])
-            curves = np.tensordot(alive, tables[n - 1], 1)
+            curves = np.tensordot(alive, tables[counts.index(n)], 1)
             sf, uptime = (
                 np.vdot(curves, weights.in_time(intervals, integrated=x)) for x in (False, True)
             )
             totals += mass.sum(), mass @ intervals, mass.sum() - sf, mass @ intervals - uptime
         return Totals(*totals)
 
+    def _open(self) -> None:
+        """Add the visits that follow an interval which starts from a new system."""
+        initial, first = self._problem.initial, np.array([self._problem.policy.first_interval])
+        grown = np.full(len(self._newborn), self._problem.new_visits)
+        for _ in range(initial):  # (shape, level of each initial defect)
+            grown = np.einsum("s...,sx->s...x", grown, self._newborn)
+        for present in range(max(initial, 1), self._cap + 1):
+            mix = self._arrivals(initial, present - initial, first)[0]
+            self._add(np.tensordot(grown, mix, (0, 0)) if initial else grown[0] * mix.sum(axis=0))
+
     def _settle(self, n: int, cell: int, intervals: Array) -> list[Array]:
         """All visits whose largest level is in this cell, those that stay in it included."""
         mesh, size = self.mesh, (cell + 1) * self.mesh.order
         lead = np.einsum("qs,sqy->qy", self._arrivals(n, 0, intervals), self._lead[:, cell])
-        mix = self._interpolation(self._problem.chain.rates(n) * intervals)
+        mix = self._interpolation(self._chain.rates(n) * intervals)
         grow = np.tensordot(mix, self._grow[:, :size], 1)
 
         fresh = total = list(self._faces(self._visits[n][(slice(size),) * n], cell))
         for _ in range(5000):
-            if max(np.abs(face).sum() for face in fresh) <= 1e-11 * self._problem.empty_visits:
+            if max(np.abs(face).sum() for face in fresh) <= 1e-11 * self._problem.new_visits:
                 self._visits[n] += _moved(total, lead, grow)
                 return total
             fresh = list(self._faces(_moved(fresh, lead[:, :size], grow[..., :size]), cell))
@@ -167,7 +178,7 @@ class Grid:
         """The chance that ``born`` defects join n, by the shape that the old ones gain and by the
         levels of the new ones: shape (interval, shape, level, ...). Integrates over the arrival
         times, from the last to the first."""
-        b, rate, rates = self._shapes, self._rate, self._problem.chain.rates
+        b, rate, rates = self._shapes, self._rate, self._chain.rates
         left, shape, density = intervals, np.zeros_like(intervals), np.ones_like(intervals)
         new = []
         for present in range(n + born, n, -1):

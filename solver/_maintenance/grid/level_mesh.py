@@ -14,6 +14,8 @@ from nhppgp.quadrature._legendre import basis
 from nhppgp.quadrature._special import gamma_p
 from nhppgp.quadrature._types import Array
 
+_CURVED_SHARES = 0.4 ** np.arange(1, 5)  # of M: further edges where there is a level exponent
+
 
 class LevelMesh:
     """Cells on [0, M] with ``order`` nodes each, every base cell cut into ``splits``.
@@ -80,10 +82,14 @@ def _base_edges(problem: Problem, layers: int) -> Array:
     """Even in √level, with an edge where each count's interval reaches its minimum, and graded
     towards both ends, where the density and the value of a state are singular."""
     policy, limit = problem.policy, problem.limit
-    counts = np.arange(1, (problem.chain.room or 0) + 1)
-    kinks = 1 - policy.min_interval / np.maximum(
+    counts = np.arange(1, problem.most_defects + 1)
+    shares = 1 - policy.min_interval / np.maximum(
         policy.first_interval * policy.count_factor**counts, 1e-300
     )
+    if problem.scale.exponent != 1:  # the interval can then change steeply along the scale
+        shares = np.r_[shares, _CURVED_SHARES[shares.max() > _CURVED_SHARES]]
+    levels = np.maximum(shares * policy.preventive_level, problem.scale.start)
+    kinks = problem.scale.scaled(levels) / limit
     marks = np.unique(np.round([0.0, *kinks[(kinks > 1e-6) & (kinks < 1 - 1e-6)], 1.0], 9)) * limit
     edges = [0.0]
     for low, high in itertools.pairwise(np.sqrt(1 + marks)):

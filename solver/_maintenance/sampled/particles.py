@@ -85,20 +85,21 @@ class Particles:
 
     def _run(self, size: int) -> Totals:
         problem, first = self._problem, self._problem.policy.first_interval
-        empty = problem.empty_visits
+        new = problem.new_visits
         totals = np.r_[
-            empty, empty * first, problem.first_interval * (empty if problem.steady else 1)
+            new, new * first, problem.first_interval * (new if problem.starts_alike else 1)
         ]
 
         population, wait = self._start(size)
-        interval = self._interval(population, np.zeros(size, dtype=int), np.full(size, first), wait)
-        if not problem.steady:  # first defects that arrive after the first inspection
+        counts = np.full(size, problem.initial)
+        interval = self._interval(population, counts, np.full(size, first), wait)
+        if not problem.starts_alike:  # first defects that arrive after the first inspection
             totals[2:] += self._score(interval, population.weights * (population.ages > 0))
         peak = 0.0
         for step in range(4 * MAX_INSPECTIONS):
             stay, cdfs = self._staying(interval)
             present = (interval.levels >= 0).sum(axis=1)
-            if step == 0 and problem.steady:
+            if step == 0 and problem.starts_alike:
                 stay *= _calibration(present, population.weights * stay, problem.first_counts)
             weight = float(population.weights @ stay)
             peak = max(peak, weight)
@@ -122,22 +123,26 @@ class Particles:
             totals[2:] += self._score(interval, population.weights)
         raise ConvergenceError("some cycles hold too many inspections; raise min_interval")
 
-    def _start(self, size: int) -> tuple[Population, Array]:
-        """Systems at the last inspection before their first defect, and Λ from there to it."""
+    def _start(self, size: int) -> tuple[Population, Array | None]:
+        """Systems at the last inspection at which they are new, and Λ from there to their first
+        defect, unless they have initial ones."""
         problem, first = self._problem, self._problem.policy.first_interval
         ages, u = np.zeros(size), self._net.column(_arrival(0))
-        if problem.steady:
-            wait = -np.log1p(-u / problem.empty_visits)
+        wait: Array | None
+        if problem.initial:
+            wait = None
+        elif problem.steady:
+            wait = -np.log1p(-u / problem.new_visits)
         else:
             wait = -np.log1p(-u)
             arrival = problem.chain.law.wait(0.0, wait, problem.first_arrival_by)
             ages = first * np.floor(arrival / first)
             wait = np.maximum(wait - problem.chain.expected(ages), 0.0)
-        return Population(np.empty((size, 0)), ages, np.full(size, 1 / size)), wait
+        return Population(np.zeros((size, problem.initial)), ages, np.full(size, 1 / size)), wait
 
     def _arrivals(self, ages: Array, counts: Integers, lengths: Array, wait: Array | None) -> Array:
         """Arrival times within each interval, padded with its length: shape (system, arrival)."""
-        law, room = self._problem.chain.law, self._problem.chain.room or math.inf
+        law, room = self._problem.chain.law, self._problem.most_defects
         total = law.expected(ages, lengths)
         reached = np.zeros_like(total) if wait is None else np.minimum(wait, total)
         columns = [] if wait is None else [reached]
@@ -164,9 +169,7 @@ class Particles:
         levels[:, : counts.max()] += np.maximum(population.levels[:, : counts.max()], 0.0)
 
         spans = np.arange(times.shape[1] + 1)
-        rates = self._problem.chain.rates(np.arange(counts.max() + len(spans)))[
-            counts[:, None] + spans
-        ]
+        rates = self._problem.rates(np.arange(counts.max() + len(spans)))[counts[:, None] + spans]
         born = np.clip(slots - counts[:, None] + 1, 0, spans[-1])  # the span each defect starts in
 
         def shapes(until: Array) -> Array:

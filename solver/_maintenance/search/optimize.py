@@ -57,11 +57,11 @@ def optimize_policy(
 ) -> PolicyOptimum:
     """Minimise the cost rate over the fields named in ``vary``; ``policy`` gives the others.
 
-    By default T runs from ``min_interval`` to when 99% of systems have failed, M from 0 to the
-    threshold, and k from 0.05 to 1. With ``periodic``, the minimum interval follows T. The limits
-    hold for the final evaluation, its error included. ``method``, ``atol`` and ``rtol`` are those
-    of ``evaluate_policy``. ``progress(share_done, best_policy, its_cost_rate)`` is called as the
-    search goes.
+    By default T runs from ``min_interval`` to when 99% of systems have failed, M from the initial
+    level to the threshold, and k from 0.05 to 1. With ``periodic``, the minimum interval follows T.
+    The limits hold for the final evaluation, its error included. ``method``, ``atol`` and ``rtol``
+    are those of ``evaluate_policy``. ``progress(share_done, best_policy, its_cost_rate)`` is called
+    as the search goes.
     """
     Tolerance(atol, rtol)
     limits = np.array(
@@ -75,9 +75,8 @@ def optimize_policy(
     )
     surface = Surface(model, threshold, costs, method, checks.whole("seed", seed, 0))
     require_method(pose(model, threshold, policy, surface.life), method)
-    ranges = _ranges(
-        surface, checks.positive("threshold", threshold), policy, vary, bounds or {}, periodic
-    )
+    levels = float(model.initial_level), float(checks.positive("threshold", threshold))
+    ranges = _ranges(surface, levels, policy, vary, bounds or {}, periodic)
     search = Search(surface, Space(policy, ranges, periodic), limits, progress)
 
     point = search.globally()
@@ -109,19 +108,19 @@ def optimize_policy(
 
 def _ranges(
     surface: Surface,
-    threshold: float,
+    levels: tuple[float, float],
     policy: Policy,
     vary: Iterable[str],
     bounds: Mapping[str, tuple[float, float]],
     periodic: bool,
 ) -> dict[str, tuple[float, float]]:
-    """The bounds of each variable, checked."""
+    """The bounds of each variable, checked. ``levels`` are the initial one and the threshold."""
     vary = [vary] if isinstance(vary, str) else list(dict.fromkeys(vary))
     for name in (*vary, *bounds):
         checks.one_of("variable", name, VARIABLES)
     if not vary or set(bounds) - set(vary):
         raise ValueError("vary must name at least one variable, and each that has bounds")
-    ranges = {"preventive_level": (0.0, float(threshold)), "count_factor": (0.05, 1.0)}
+    ranges = {"preventive_level": levels, "count_factor": (0.05, 1.0)}
     if "first_interval" in set(vary) - set(bounds):
         longest = max(float(FirstPassage(surface.life).isf(0.01)), 1.5 * policy.first_interval)
         shortest = min(policy.min_interval, longest / 50) if periodic else policy.min_interval
@@ -133,5 +132,5 @@ def _ranges(
         ranges[name] = float(ends[0]), float(ends[1])
     ranges = {name: ranges[name] for name in vary}
     for corner in (0, 1):
-        check_level(Space(policy, ranges, periodic).policy(np.full(len(vary), corner)), threshold)
+        check_level(Space(policy, ranges, periodic).policy(np.full(len(vary), corner)), levels[1])
     return ranges

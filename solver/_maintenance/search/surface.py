@@ -5,12 +5,11 @@ import math
 from typing import NamedTuple
 
 from nhppgp._maintenance.cycle import Problem, TooLarge, Totals
-from nhppgp._maintenance.evaluate import cycle_cost, pose
+from nhppgp._maintenance.evaluate import cycle_cost, new_life, pose
 from nhppgp._maintenance.grid import Grid, supports
 from nhppgp._maintenance.policy import Costs, Policy
 from nhppgp._maintenance.sampled import Particles
-from nhppgp._model import Model, chain_of
-from nhppgp._survival import Life
+from nhppgp._model import Model
 from nhppgp.quadrature._estimate import ConvergenceError
 
 
@@ -24,7 +23,7 @@ class Surface:
     """Outcomes without errors, at two resolutions. Every policy gets the same random points."""
 
     def __init__(self, model: Model, threshold: float, costs: Costs, method: str, seed: int):
-        self.life = Life(chain_of(model, threshold))
+        self.life = new_life(model, threshold)
         self._model, self._threshold, self._costs = model, threshold, costs
         self._method, self._seed = method, seed
         self._known: dict[tuple[Policy, bool], Outcome] = {}
