@@ -9,6 +9,7 @@ from scipy.linalg.lapack import dtrsen
 from scipy.special import legendre_p_all
 
 from nhppgp.quadrature._types import Array
+from nhppgp.quadrature._wide import Wide
 
 
 class Basis:
@@ -38,14 +39,22 @@ class Basis:
         if balanced:
             self.triangle = _balanced(self.derivative, self.triangle, self.rotation)
         # ``left`` in the Schur basis, chosen so that the rounded factors keep a constant constant.
-        self.lifting: Array = (self.triangle.astype(np.longdouble) @ self.rotation[0]).astype(float)
+        self.lifting: Array = Wide.of(self.rotation[0]).times(self.triangle.T).rounded()
+        # Between values at the nodes and coefficients in the Schur basis, on column vectors.
+        self.from_schur: Array = self.to_values.T @ self.rotation
+        self.to_schur: Array = self.rotation.T @ self.to_coefficients.T
         self._integral = legendre.legint(np.diag(self.right), lbnd=-1, scl=0.5)
         self.running_integral: Array = self.to_coefficients @ self.integral_to(self.nodes).T
 
     def at(self, x: Array) -> Array:
         """Each basis polynomial at x: shape (*x.shape, order)."""
         values = legendre_p_all(self.order - 1, 2 * x - 1)[0]
-        return np.asarray(np.moveaxis(values, 0, -1) * self.right)
+        return np.asarray(values.transpose(*range(1, values.ndim), 0) * self.right)
+
+    def series(self, coefficients: Array, x: Array) -> Array:
+        """Polynomials at points x, shape (polynomial, x). No value depends on the other points."""
+        values = legendre_p_all(self.order - 1, 2 * x - 1)[0]
+        return np.asarray(((coefficients * self.right)[..., None] * values).cumsum(axis=1)[:, -1])
 
     def integral_to(self, x: Array) -> Array:
         """Each basis polynomial integrated from 0 to x: shape (*x.shape, order)."""
@@ -71,7 +80,7 @@ def _balanced(matrix: Array, triangle: Array, rotation: Array) -> Array:
     """
     weights = 0.7 ** np.arange(len(matrix)) + 0.01
     z, (rows, columns) = weights[:, None] * rotation, np.nonzero(triangle)
-    residual = (matrix - rotation.astype(np.longdouble) @ triangle @ rotation.T).astype(float)
+    residual = Wide.of(matrix).minus(Wide.of(rotation).times(triangle).times(rotation.T))
     gram = z.T @ z
     target = (z.T @ (np.outer(weights, weights) * residual) @ z)[rows, columns]
     corrected = triangle.copy()
@@ -83,8 +92,8 @@ def _balanced(matrix: Array, triangle: Array, rotation: Array) -> Array:
 
 def _polished_inverse(matrix: Array, inverse: Array) -> Array:
     """One Newton step in extended precision: a bias here would recur in every panel."""
-    residual = np.eye(len(matrix)) - matrix.astype(np.longdouble) @ inverse
-    return np.asarray(inverse + inverse @ residual.astype(float))
+    residual = Wide.of(np.eye(len(matrix))).minus(Wide.of(matrix).times(inverse))
+    return np.asarray(inverse + inverse @ residual)
 
 
 @cache
