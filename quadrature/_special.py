@@ -8,6 +8,9 @@ from scipy import special
 
 from nhppgp.quadrature._types import Array, Integers
 
+_NEARLY_UNDERFLOWING = 1e-300
+_DISTANCES = 1e-3 * 1.05 ** np.arange(400)
+
 
 def gamma_p(a: ArrayLike, y: ArrayLike) -> Array:
     """The regularised lower incomplete gamma function, with P(0, y) = 1 for y > 0.
@@ -32,6 +35,34 @@ def log_gamma_p(a: ArrayLike, y: ArrayLike) -> Array:
         return np.where(q < 0.5, np.log1p(-q), np.log(gamma_p(a, y)))
 
 
+def gamma_hazard(a: ArrayLike, y: ArrayLike) -> Array:
+    """-∂ log P(a, y) / ∂a, to 1e-9 relative: the hazard of a gamma process at the level y.
+
+    It differences the logarithm of the smaller tail, which is smooth on the scale min(a, √a).
+    """
+    a, y = np.broadcast_arrays(np.maximum(a, 1e-30), y)  # the limit at 0 is reached long before
+    step, lower = 2e-3 * a / np.sqrt(1 + a), (risk := gamma_q(a, y)) > 0.5
+    shapes = a + np.multiply.outer([-2.0, -1.0, 1.0, 2.0], step)
+    tails = np.empty(shapes.shape)
+    tails[:, lower] = special.gammainc(shapes[:, lower], y[lower])
+    tails[:, ~lower] = special.gammaincc(shapes[:, ~lower], y[~lower])
+    with np.errstate(all="ignore"):
+        slope = (8 * np.log(tails[2] / tails[1]) - np.log(tails[3] / tails[0])) / (12 * step)
+        hazard = np.where(lower, -slope, slope * risk / (1 - risk))
+        vanished = tails.min(axis=0) < _NEARLY_UNDERFLOWING
+        if (deep := vanished & lower).any():
+            hazard[deep] = _deep_hazard(a[deep], y[deep])
+    return np.where(vanished & ~lower, 0.0, hazard)
+
+
+def _deep_hazard(a: Array, y: Array) -> Array:
+    """The same where P underflows, from P = y^a e^-y M(1, a + 1, y) / Γ(a + 1)."""
+    change = np.log(
+        special.hyp1f1(1, a * (1 + 1e-5) + 1, y) / special.hyp1f1(1, a * (1 - 1e-5) + 1, y)
+    )
+    return np.asarray(special.digamma(a + 1) - np.log(y) - change / (2e-5 * a))
+
+
 def log_gamma_density(a: ArrayLike, y: ArrayLike) -> Array:
     """The logarithm of the gamma density with shape a and rate 1, at y > 0."""
     return np.asarray(np.subtract(a, 1) * np.log(y) - np.asarray(y) - special.gammaln(a))
@@ -39,7 +70,7 @@ def log_gamma_density(a: ArrayLike, y: ArrayLike) -> Array:
 
 def vanishing_shape(y: float, size: float) -> float:
     """A shape a, within 5% of the least distance past y, with P(a, y) below ``size``."""
-    shapes = y + 1e-3 * 1.05 ** np.arange(400)
+    shapes = y + _DISTANCES
     return float(shapes[np.argmax(gamma_p(shapes, y) < size)])
 
 

@@ -1,4 +1,10 @@
-"""A chain of transport equations on the unit square, each fed by the one before it."""
+"""Chains of transport equations on the unit square, each equation fed by the one before it.
+
+    ∂u_n/∂t + speed_n ∂u_n/∂x + d_n u_n = g_n(t) F(x) u_{n-1} + s_n(t) q(x)
+
+The members of a batch differ in F and in their data, and share everything else. In the Schur basis
+of the derivative each equation is a triangular Sylvester equation, which is stable at any order.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -7,106 +13,197 @@ import numpy as np
 from scipy.linalg.lapack import dtrsyl
 
 from nhppgp.quadrature._legendre import Basis
-from nhppgp.quadrature._types import Array
+from nhppgp.quadrature._types import Array, Integers, Mask
+from nhppgp.quadrature._wide import Wide
 
-_LONG_CHAIN = 150
+CONSTANT = -1  # in ``Links.shape_of``: the gain does not change with t
 
 
-class Link(NamedTuple):
-    """What an equation has along t: its damping d, its gain g(t), and how its start enters.
+class Links(NamedTuple):
+    """What the equations have along t. g_n is ``gains[n]`` times ``shapes[shape_of[n]]``."""
 
-    The last two are in the Schur basis.
-    """
-
-    damping: float
-    gain: Array
-    lifting: Array
+    dampings: Array
+    gains: Array
+    shapes: Array  # multiplications by functions of t, in the Schur basis, on row vectors
+    shape_of: Integers
+    liftings: Array  # how each equation's start enters, in the Schur basis: (n, degree)
 
     @classmethod
-    def of(cls, basis: Basis, damping: float, gain: Array, total: Array | None = None) -> "Link":
-        """``total`` is exp ∫(g - d) at the nodes, which the sum of a lossless chain follows.
+    def steady(cls, basis: Basis, dampings: Array, gains: Array) -> "Links":
+        """Links that do not change with t."""
+        size = len(dampings)
+        shapes = np.empty((0, basis.order, basis.order))
+        liftings = np.repeat(basis.lifting[None], size, axis=0)
+        return cls(dampings, gains, shapes, np.full(size, CONSTANT), liftings)
 
-        A bias here would add up along a long chain. So the mean gain is kept out of the rotation,
-        and the lifting is chosen such that the rounded matrices reproduce ``total``.
-        """
-        mean, identity = float(gain[0] if np.ptp(gain) == 0 else gain.mean()), np.eye(basis.order)
-        matrix = mean * identity + _multiplier(basis, gain - mean)
-        if total is None or np.ptp(total) == 0:
-            return cls(damping, matrix, basis.lifting)
-        operator = (basis.triangle + damping * identity).astype(np.longdouble) - matrix.T
-        lifting = operator @ (total.astype(np.longdouble) @ basis.to_coefficients @ basis.rotation)
-        return cls(damping, matrix, lifting.astype(float))
+    def starting_at(self, first: int) -> "Links":
+        dampings, gains, shapes, shape_of, liftings = self
+        return Links(dampings[first:], gains[first:], shapes, shape_of[first:], liftings[first:])
 
 
-def _multiplier(basis: Basis, values: Array) -> Array:
-    """Multiplication by a function, in the Schur basis, acting on row vectors."""
-    z = basis.rotation
-    return (z.T @ basis.to_values * values) @ (basis.to_coefficients @ z)
+def gain_matrix(basis: Basis, gain: Array) -> Array:
+    """An entry of ``Links.shapes``, from values at the nodes.
+
+    A bias here would add up along a long chain, so the mean is kept out of the rotation.
+    """
+    mean = gain.mean()
+    return np.asarray(mean * np.eye(basis.order) + _multiplier(basis, gain - mean).T)
 
 
-def _by_lapack(along: Array, across: Array, speed: float, u: Array) -> None:
-    """Overwrite u with X, where X along^T + speed across X = u."""
-    dtrsyl(along, speed * across, u.T, "N", "T", 1, True)
+def conserving_lifting(basis: Basis, damping: float, gain: Array, total: Array) -> Array:
+    """The lifting with which the rounded ``gain`` matrix reproduces ``total``.
+
+    That is exp ∫(g - d) at the nodes, which the sum of a lossless chain follows.
+    """
+    exact = Wide.of(total).times(basis.to_coefficients).times(basis.rotation)
+    return exact.times(basis.triangle.T + damping * np.eye(basis.order)).minus(exact.times(gain))
 
 
-def _solver(basis: Basis, equations: int) -> Callable[[Array, Array, float, Array], None]:
-    in_pairs = basis.order % 2 == 0 and not np.diag(basis.triangle, -1)[1::2].any()
-    if equations < _LONG_CHAIN or not in_pairs:
-        return _by_lapack
-    from nhppgp.quadrature._sylvester import solve
+class Factors(NamedTuple):
+    """F and 1 - F at the nodes, each of shape (member, node).
 
-    compiled: Callable[[Array, Array, float, Array], None] = solve
-    return compiled
+    With ``drive``, the last members are also fed by the first: as many as it has rows, each with
+    its row in the place of F.
+    """
+
+    kept: Array
+    lost: Array
+    drive: Array | None = None
+
+
+class Solution(NamedTuple):
+    """What the caller needs of u, as Legendre coefficients."""
+
+    end: Array  # at t = 1: (n, member, x degree)
+    probed: Array  # each of the probes, applied along x: (n, member, probe, t degree)
 
 
 def solve_chain(
     basis: Basis,
-    links: list[Link],
+    links: Links,
     speeds: Array,
-    factor: tuple[Array, Array],
+    factors: Factors,
     start: Array,
     inflow: Array,
+    probes: Array,
     *,
     source: tuple[Array, Array] | None = None,
     tilt: tuple[float, float] = (0.0, 0.0),
     negligible: float = 0.0,
-) -> Array:
-    """Solve ∂u_n/∂t + speed_n ∂u_n/∂x + d_n u_n = g_n(t) F(x) u_{n-1} + s_n(t) q(x).
+    compiled: bool = False,
+) -> Solution:
+    """Solve the chain for every member of a batch.
 
-    ``factor`` is (F, 1 - F) at the nodes. ``start`` is u_n(0, x), ``inflow`` is u_n(t, 0) and
-    ``source`` is (s_n, q), all as coefficients. They may cover only the first equations; the chain
-    then stops at the first u_n beyond them that is ``negligible``. With ``tilt`` = (σ, μ), data and
-    solution are those of u exp(-σ x - μ t).
+    ``start`` is u_n(0, x) and ``inflow`` is u_n(t, 0), as coefficients of shape (n, member,
+    degree). ``source`` is s, of shape (n, degree), and q, of shape (member, degree). They may
+    cover only the first equations; beyond them a chain stops where it becomes ``negligible``.
+    With ``tilt`` = (σ, μ), data and solution are those of u exp(-σ x - μ t). ``probes`` are linear
+    functionals on the coefficients in x, one a row.
 
-    In the Schur basis of the derivative each equation is a triangular Sylvester equation, which
-    is solved stably at any order. Returns coefficients of shape (n, x degree, t degree).
+    ``compiled`` runs several times faster, once Numba is loaded. Its rounding differs, so the
+    choice must follow from the problem alone.
     """
-    z, given = basis.rotation, len(start)
-    u = np.zeros((len(links), basis.order, basis.order))
-    pairs = [
-        (start @ z, np.array([link.lifting for link in links[:given]])),
-        (basis.lifting, speeds[:given, None] * inflow @ z),
-    ]
+    z, (given, members, order) = basis.rotation, start.shape
+    # The right-hand side of each equation has a low rank: it is in_x @ in_t.
+    rank = 2 if source is None else 3
+    in_x, in_t = np.empty((given, members, order, rank)), np.empty((given, members, rank, order))
+    in_x[..., 0], in_t[:, :, 0] = transformed(start, z), links.liftings[:given, None]
+    in_x[..., 1], in_t[:, :, 1] = basis.lifting, transformed(speeds[:given, None, None] * inflow, z)
     if source is not None:
-        pairs.append((source[1] @ z, source[0] @ z))
-    in_x, in_t = (np.broadcast_arrays(*side, start)[:-1] for side in zip(*pairs, strict=True))
-    np.matmul(np.stack(in_x, axis=2), np.stack(in_t, axis=1), out=u[:given])
+        in_x[..., 2], in_t[:, :, 2] = source[1] @ z, (source[0] @ z)[:, None]
 
-    near_one = factor[0].min() > 0.5
-    multiplier = _multiplier(basis, factor[1] if near_one else factor[0]).T
-    identity = np.eye(basis.order)
-    across = np.asfortranarray(basis.triangle + tilt[0] * identity)
-    sylvester, damping = _solver(basis, len(links)), None
-    for n, (link, speed, block) in enumerate(zip(links, speeds.tolist(), u, strict=True)):
-        if link.damping != damping:
-            damping = link.damping
-            along = np.asfortranarray(basis.triangle + (damping + tilt[1]) * identity)
-        if n:
-            fed = multiplier.dot(u[n - 1])
-            block += (u[n - 1] - fed if near_one else fed).dot(link.gain)
-        sylvester(along, across, speed, block)
-        if n >= given - 1 and np.abs(block).max() < negligible:
-            u = u[: n + 1]
+    # Where F is near 1 its rounding would add up along the chain, so F - 1 is applied instead.
+    complemented = factors.kept.min(axis=1) > 0.5
+    multipliers = _multiplier(basis, np.where(complemented[:, None], -factors.lost, factors.kept))
+    drives = multipliers[:0] if factors.drive is None else _multiplier(basis, factors.drive)
+    probed = np.zeros((len(speeds), members, len(probes), order))
+    ends = np.zeros((len(speeds), members, order))
+    solved = _runner(basis, compiled)(
+        np.ascontiguousarray(basis.triangle),
+        speeds,
+        tilt[0],
+        links.dampings + tilt[1],
+        links.gains,
+        links.shapes,
+        links.shape_of,
+        multipliers,
+        complemented,
+        drives,
+        in_x,
+        in_t,
+        negligible,
+        probes @ z,
+        basis.right @ z,
+        probed,
+        ends,
+    )
+    return Solution(transformed(ends[:solved], z.T), transformed(probed[:solved], z.T))
+
+
+def transformed(rows: Array, matrix: Array) -> Array:
+    """``rows @ matrix`` as one product, however many axes the rows have."""
+    product: Array = rows.reshape(-1, len(matrix)).dot(matrix)
+    return product.reshape(*rows.shape[:-1], matrix.shape[1])
+
+
+def _multiplier(basis: Basis, values: Array) -> Array:
+    """Multiplication by functions, in the Schur basis, on column vectors."""
+    return np.asarray((basis.to_schur * values[..., None, :]) @ basis.from_schur)
+
+
+def _runner(basis: Basis, compiled: bool) -> Callable[..., int]:
+    if not compiled or basis.order % 2 or np.diag(basis.triangle, -1)[1::2].any():
+        return _run
+    from nhppgp.quadrature._transport_compiled import run  # needs 2 × 2 blocks throughout
+
+    runner: Callable[..., int] = run
+    return runner
+
+
+def _run(
+    triangle: Array,
+    speeds: Array,
+    tilt: float,
+    dampings: Array,
+    gains: Array,
+    shapes: Array,
+    shape_of: Integers,
+    multipliers: Array,
+    complemented: Mask,
+    drives: Array,
+    in_x: Array,
+    in_t: Array,
+    negligible: float,
+    probes: Array,
+    right: Array,
+    probed: Array,
+    ends: Array,
+) -> int:
+    """Fill ``probed`` and ``ends``, in the Schur basis. Returns the number of equations solved."""
+    given, members, order, _ = in_x.shape
+    u, identity = np.zeros((len(speeds), members, order, order)), np.eye(order)
+    np.matmul(in_x, in_t, out=u[:given])
+    across, damping = np.asfortranarray(triangle + tilt * identity), None
+    whole, first_driven = complemented.tolist(), members - len(drives)
+    equations = zip(
+        speeds.tolist(), dampings.tolist(), gains.tolist(), shape_of.tolist(), strict=True
+    )
+    for n, (speed, own_damping, gain, shape) in enumerate(equations):
+        if own_damping != damping:
+            damping, along = own_damping, np.asfortranarray(triangle + own_damping * identity)
+        for m, block in enumerate(u[n]):
+            if n:
+                fed = multipliers[m].dot(before := u[n - 1, m])
+                if whole[m]:
+                    fed += before
+                if m >= first_driven:
+                    fed += drives[m - first_driven].dot(u[n - 1, m - first_driven])
+                fed *= gain
+                block += fed if shape == CONSTANT else fed.dot(shapes[shape])
+            dtrsyl(along, speed * across, block.T, "N", "T", 1, True)
+        if n >= given - 1 and abs(u[n]).max() < negligible:
             break
-    solution: Array = z @ u @ z.T
-    return solution
+    solved = n + 1
+    np.matmul(probes, u[:solved], out=probed[:solved])
+    np.dot(u[:solved].reshape(-1, order), right, out=ends[:solved].reshape(-1))
+    return solved

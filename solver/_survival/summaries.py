@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from nhppgp._survival.chain import Chain, refusal
-from nhppgp._survival.sweep import MAX_CAUTION, SURVEY, Curve, Goal, Sweeps, reach, tightened
+from nhppgp._survival.sweep import MOST_CAUTION, SURVEY, Curve, Goal, Sweeps, reach
 from nhppgp._survival.tolerance import Tolerance
 from nhppgp.quadrature._estimate import ConvergenceError, Estimate
 from nhppgp.quadrature._special import vanishing_shape
@@ -15,10 +15,10 @@ from nhppgp.quadrature._types import Array
 _MOMENT_RTOL = {"mean": 1e-9, "var": 1e-8}
 _MOMENT_GOALS = (
     SURVEY,
-    tightened(SURVEY, 1),
-    Goal(False, 1e-22, 1e-10),
-    Goal(False, 1e-45, 1e-11, caution=1),
-    Goal(False, 1e-120, 1e-11, caution=1),
+    SURVEY.tightened(1),
+    Goal("survival", 1e-22, 1e-10),
+    Goal("survival", 1e-45, 1e-11, caution=1),
+    Goal("survival", 1e-120, 1e-11, caution=1),
 )
 
 
@@ -33,8 +33,8 @@ def quantiles(sweeps: Sweeps, sf: Array, cdf: Array) -> Array:
         total = chain.law.total(chain.age)
         finite &= np.where(cdf < sf, cdf < -math.expm1(-total), sf > math.exp(-total))
     for where, target, goal in (
-        (finite & (cdf < 1e-3), cdf, Goal(True, 1e-9, 1e-9)),
-        (finite & (sf < 1e-6), sf, Goal(False, 1e-6, 1e-6)),
+        (finite & (cdf < 1e-3), cdf, Goal("failure", 1e-9, 1e-9)),
+        (finite & (sf < 1e-6), sf, Goal("survival", 1e-6, 1e-6)),
         (finite & (cdf >= 1e-3) & (sf >= 1e-6), sf, SURVEY),
     ):
         if where.any():
@@ -47,13 +47,13 @@ def _crossings(sweeps: Sweeps, goal: Goal, targets: Array) -> Array:
     if allowed.min() < 1e-285:
         raise ValueError("probabilities below 1e-275 are past the limit")
     if goal.rtol:
-        goal = Goal(goal.failure, float(allowed.min()) / 10, goal.rtol)
+        goal = Goal(goal.unknown, float(allowed.min()) / 10, goal.rtol)
     sign = 1.0 if goal.failure else -1.0
     last = float((sign * targets).max())
     horizon = _horizon(sweeps.chain, goal, 1 - last if goal.failure else -last)
-    for caution in range(MAX_CAUTION + 1):
+    for caution in range(MOST_CAUTION + 1):
         with contextlib.suppress(ConvergenceError):
-            curve = sweeps.curve(tightened(goal, caution), horizon, lambda p: sign * p.last >= last)
+            curve = sweeps.curve(goal.tightened(caution), horizon, lambda p: sign * p.last >= last)
             times, errors = curve.crossings(targets, sign)
             if (errors <= allowed).all():
                 return times
@@ -113,8 +113,8 @@ def _power(chain: Chain, curve: Curve, k: int) -> tuple[float, float]:
 
 def failure_and_downtime(sweeps: Sweeps, t: float) -> Array:
     """cdf(t) and its integral from 0 to t, to within 1e-10 of 1 and of t."""
-    for caution in range(MAX_CAUTION + 1):
-        curve = sweeps.up_to(tightened(SURVEY, caution), t)
+    for caution in range(MOST_CAUTION + 1):
+        curve = sweeps.up_to(SURVEY.tightened(caution), t)
         nodes, weights = curve.rule(t)
         (sf, _), (errors, _) = curve.at(np.append(nodes, t))
         if errors.max() < 1e-10:
@@ -124,8 +124,8 @@ def failure_and_downtime(sweeps: Sweeps, t: float) -> Array:
 
 def survival_by_arrivals(chain: Chain, t: float, counts: list[int]) -> Estimate:
     """The terms of sf(t) that have these numbers of arrivals, to 1e-10."""
-    for caution in range(MAX_CAUTION + 1):
-        last = Sweeps(chain).curve(tightened(SURVEY, caution), t, lambda _: False).pieces[-1]
+    for caution in range(MOST_CAUTION + 1):
+        last = Sweeps(chain).curve(SURVEY.tightened(caution), t, lambda _: False).pieces[-1]
         values, errors = np.reshape([last.term(n) for n in counts], (-1, 2)).T
         estimate = Estimate(values, errors, "estimate", "sweep")
         if (errors <= 1e-10).all():

@@ -19,7 +19,7 @@ from scipy import special
 from nhppgp._survival.chain import Chain
 from nhppgp.quadrature._legendre import basis
 from nhppgp.quadrature._special import gamma_p, gamma_q, vanishing_shape
-from nhppgp.quadrature._transport import Link, solve_chain
+from nhppgp.quadrature._transport import Factors, Links, solve_chain
 from nhppgp.quadrature._types import Array
 
 _ORDERS = 20, 24
@@ -100,26 +100,25 @@ class Weights:
     def _solve(self, order: int) -> Array:
         chain, b, fine = self._chain, basis(order), self.basis
         widths, cells = np.diff(self._cells), len(self._cells) - 1
-        to_weights = b.at(fine.nodes) * fine.weights[:, None]
+        probes = np.vstack([b.right, b.at(fine.nodes) * fine.weights[:, None]])
         table = np.zeros((len(self._counts), cells, fine.order, len(self.times) - 1, fine.order))
-        state = np.zeros((cells, self._last_count(0.0) + 1 - min(self._counts), order))
+        state = np.zeros((cells, self._last_count(0.0) + 1 - min(self._counts), 1, order))
         state[0] = b.left / widths[0]
         for panel, (begin, end) in enumerate(itertools.pairwise(self.times)):
             present = np.arange(self._last_count(begin), min(self._counts) - 1, -1)
             state = state[:, -len(present) :]
             gain = self._rate * (end - begin)
-            links = [Link.of(b, gain, np.full(order, gain))] * len(present)
-            if present[0] == chain.room:
-                links[0] = links[0]._replace(damping=0.0)
+            dampings = np.where(present == chain.room, 0.0, gain)
+            links = Links.steady(b, dampings, np.full(len(present), gain))
             travel = np.minimum(chain.rates(present) * (end - begin), 1e100)
-            inflow = np.zeros((len(present), order))
+            inflow: Array = np.zeros((len(present), 1, order))
             for cell, width in enumerate(widths):
-                a = self._cells[cell] + width * b.nodes
-                factor = gamma_p(a, chain.barrier), gamma_q(a, chain.barrier)
-                psi = solve_chain(b, links, travel / width, factor, state[cell], inflow)
-                state[cell], inflow = psi @ b.right, b.right @ psi
-                wanted = psi[present[0] - np.array(self._counts)]
-                table[:, cell, :, panel, :order] = width * to_weights @ wanted
+                a = self._cells[cell] + width * b.nodes[None]
+                factors = Factors(gamma_p(a, chain.barrier), gamma_q(a, chain.barrier))
+                psi = solve_chain(b, links, travel / width, factors, state[cell], inflow, probes)
+                state[cell], inflow = psi.end, psi.probed[:, :, 0]
+                wanted = psi.probed[present[0] - np.array(self._counts), 0, 1:]
+                table[:, cell, :, panel, :order] = width * wanted
         return table.reshape(len(self._counts), cells * fine.order, -1, fine.order)
 
 

@@ -16,7 +16,7 @@ from nhppgp._checks import Number, array, exact, finite
 from nhppgp._laws import Power
 from nhppgp._survival.chain import Chain, refusal
 from nhppgp._survival.precise.intensities import rates, stated
-from nhppgp._survival.sweep import SURVEY, march
+from nhppgp._survival.sweep import SURVEY, Sweeps
 from nhppgp.quadrature._estimate import ConvergenceError, Estimate
 from nhppgp.quadrature._gamma_mp import Real, gamma_p, to_mpf
 from nhppgp.quadrature._special import vanishing_shape
@@ -56,7 +56,7 @@ def survival(chain: Chain, time: Number, digits: int) -> Real:
 
 
 def _converge(chain: Chain, t: Fraction, digits: int) -> Real:
-    pieces = list(march(chain, SURVEY, float(t)))
+    pieces = Sweeps(chain).curve(SURVEY, float(t), lambda _: False).pieces
     depth = digits + 2 - math.floor(math.log10(max(pieces[-1].last, 1e-14)))
     edges = {cell.high for piece in pieces for cell in piece.outputs[1].cells}
     order, previous, best = 0, None, None

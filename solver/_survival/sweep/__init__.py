@@ -6,8 +6,8 @@ time, each a ``step`` over cells of shape, on a mesh that ``resolution`` judges.
 
 from nhppgp._survival.sweep.curve import Curve
 from nhppgp._survival.sweep.horizon import reach
-from nhppgp._survival.sweep.march import march
-from nhppgp._survival.sweep.refinement import MAX_CAUTION, SURVEY, Sweeps, tightened
+from nhppgp._survival.sweep.refinement import SURVEY, Sweeps
 from nhppgp._survival.sweep.resolution import Goal
+from nhppgp._survival.sweep.tuning import MOST_CAUTION
 
-__all__ = ["MAX_CAUTION", "SURVEY", "Curve", "Goal", "Sweeps", "march", "reach", "tightened"]
+__all__ = ["MOST_CAUTION", "SURVEY", "Curve", "Goal", "Sweeps", "reach"]

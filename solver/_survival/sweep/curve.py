@@ -2,35 +2,24 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from functools import cache, cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from numpy.polynomial import legendre
 
-from nhppgp._survival.sweep.front import Cell
+from nhppgp._survival.sweep import tuning
+from nhppgp._survival.sweep.answer import Output
 from nhppgp._survival.sweep.panel import Span
 from nhppgp.quadrature._legendre import basis
 from nhppgp.quadrature._types import EPS, Array
 
 _GRID: Array = (1 - np.cos(np.linspace(0, np.pi, 49))) / 2  # where two orders are compared
-
-
-class Output(NamedTuple):
-    """One order's answer on a panel, as Legendre coefficients."""
-
-    value: Array
-    density: Array
-    density_scale: float  # the size of the terms that cancel in the density
-    terms: Array  # of the sum at the end of the panel, by arrivals, from the fewest on
-    fewest: int
-    cells: list[Cell]  # both polynomials carry the exponential factor of the last one
+_NEIGHBOURS = np.clip(np.arange(len(_GRID) - 1) + np.c_[-1:3], 0, len(_GRID) - 1)
+_CHUNK = 10_000  # times that are evaluated at once
 
 
 @dataclass(frozen=True)
 class Piece:
-    """One panel. Row 0 of each array is the probability, and row 1 the density."""
+    """One curve on one panel. Row 0 of each array is the probability, and row 1 the density."""
 
     start: float
     end: float
@@ -39,50 +28,62 @@ class Piece:
     errors: Array  # one for each interval of _GRID
     lost: float
     outputs: tuple[Output, Output]
-
-    @classmethod
-    def between(
-        cls, span: Span, end: float, low: Output, high: Output, lost: float, cells: int
-    ) -> "Piece":
-        """The higher order's answer. Its error is the gap to the lower, dropped mass and rounding.
-
-        ``cells`` counts the cells solved since time 0, over which rounding has accumulated.
-        """
-        coefficients, fall = np.array(high[:2]), high.cells[-1].fall
-        values = coefficients @ basis(len(high.value)).at(_GRID).T
-        gap = np.abs(values - np.array(low[:2]) @ basis(len(low.value)).at(_GRID).T)
-        sizes = np.abs(values)
-        drift = 60 + 12 * cells + 2 * (span.before + span.gain) ** 0.75
-        rounding = (
-            min(drift, 30 * math.sqrt(drift), 1500) * sizes + 150 * sizes.max(axis=1)[:, None]
-        )
-        errors = 2.5 * gap + EPS * rounding
-        errors[1] += 500 * EPS * high.density_scale
-        errors *= np.exp(-fall * _GRID)
-        errors += lost * np.array([[1.0], [(20 + span.gain) / span.width]])
-        # The gap passes through zero here and there, so each interval takes its neighbours' too.
-        errors = sliding_window_view(errors[:, np.r_[0, : len(_GRID), -1]], 4, axis=1).max(axis=2)
-        return cls(span.start, end, coefficients, fall, errors, lost, (low, high))
+    curve: int  # its place in the outputs
 
     def at(self, t: Array) -> tuple[Array, Array]:
         """Values and errors, each of shape (2, t)."""
-        x = (t - self.start) / (self.end - self.start)
-        series = self.coefficients * basis(self.coefficients.shape[1]).right
-        cell = np.clip(np.searchsorted(_GRID, x) - 1, 0, len(_GRID) - 2)
-        return legendre.legval(2 * x - 1, series.T) * np.exp(-self.fall * x), self.errors[:, cell]
+        x, b = (t - self.start) / (self.end - self.start), basis(self.coefficients.shape[1])
+        values = [b.series(self.coefficients, x[k : k + _CHUNK]) for k in range(0, len(x), _CHUNK)]
+        interval = np.searchsorted(_GRID[1:-1], x)
+        return np.hstack(values) * np.exp(-self.fall * x), self.errors[:, interval]
 
     def term(self, arrived: int) -> tuple[float, float]:
         """The part of the last value that has this many arrivals, and its error."""
         low, high = (
             float(terms[arrived - fewest]) if 0 <= arrived - fewest < len(terms) else 0.0
-            for terms, fewest in ((output.terms, output.fewest) for output in self.outputs)
+            for terms, fewest in ((x.terms[self.curve], x.fewest) for x in self.outputs)
         )
-        return max(high, 0.0), 2.5 * abs(high - low) + float(self.errors[0, -1])
+        return max(high, 0.0), tuning.GAP_SAFETY * abs(high - low) + float(self.errors[0, -1])
 
     @cached_property
     def last(self) -> float:
         """The probability at the end of the panel."""
         return float(self.at(np.array([self.end]))[0][0, 0])
+
+
+def pieces_between(
+    span: Span, end: float, low: Output, high: Output, lost: float, cells: int
+) -> list[Piece]:
+    """The higher order's curves. The error is the gap to the lower, dropped mass and rounding.
+
+    ``cells`` counts the cells solved since time 0, over which rounding has accumulated.
+    """
+    rough, fine = (np.stack([x.value, x.density], axis=1) for x in (low, high))
+    values, fall = fine @ _on_grid(fine.shape[2]), high.cells[-1].fall
+    gap, sizes = np.abs(values - rough @ _on_grid(rough.shape[2])), np.abs(values)
+    roundings = _roundings(cells, span.before + span.gain) * sizes
+    roundings += tuning.ROUNDINGS_OF_PEAK * sizes.max(axis=2, keepdims=True)
+    roundings[:, 1] += tuning.ROUNDINGS_OF_DENSITY * high.density_scale[:, None]
+    errors = (tuning.GAP_SAFETY * gap + EPS * roundings) * np.exp(-fall * _GRID)
+    errors += lost * np.array([[1.0], [(tuning.DROPPED_MASS_SLOPE + span.gain) / span.width]])
+    # The gap passes through zero here and there, so each interval takes its neighbours' too.
+    errors = errors[..., _NEIGHBOURS].max(axis=2)
+    return [
+        Piece(span.start, end, fine[k], fall, errors[k], lost, (low, high), k)
+        for k in range(len(fine))
+    ]
+
+
+@cache
+def _on_grid(order: int) -> Array:
+    return basis(order).at(_GRID).T
+
+
+def _roundings(cells: int, arrivals: float) -> float:
+    """The rounding error of a value, in units of its last bit."""
+    total = tuning.ROUNDINGS_AT_FIRST + tuning.ROUNDINGS_PER_CELL * cells
+    worst = total + tuning.ROUNDINGS_PER_ARRIVAL * math.pow(arrivals, tuning.ARRIVAL_POWER)
+    return min(worst, tuning.ROUNDINGS_ROOT_FACTOR * math.sqrt(worst), tuning.MOST_ROUNDINGS)
 
 
 class Curve:
@@ -110,7 +111,8 @@ class Curve:
                 values[:, first:stop], errors[:, first:stop] = piece.at(t[first:stop])
             first = stop
         if first < len(t):
-            errors[0, first:], errors[1, first:] = self.leftover, 100 * self.leftover / t[first:]
+            errors[0, first:] = self.leftover
+            errors[1, first:] = tuning.LEFTOVER_SLOPE * self.leftover / t[first:]
         return values, errors
 
     def rule(self, stop: float = math.inf) -> tuple[Array, Array]:

@@ -1,12 +1,15 @@
 """The state of the chain at one time: a piecewise polynomial in the shape a for each equation."""
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from nhppgp._survival.sweep import tuning
+from nhppgp._survival.sweep.equations import Equations
 from nhppgp.quadrature._legendre import Basis
+from nhppgp.quadrature._transport import transformed
 from nhppgp.quadrature._types import Array, Integers
 
 
@@ -42,49 +45,74 @@ class Cell(NamedTuple):
         """The exponential factor in τ."""
         return np.asarray(np.exp(-self.fall * tau))
 
+    def fitted(self, basis: Basis, values: Array) -> Array:
+        """The polynomials that, times the factor in x, have these values at the nodes."""
+        return transformed(values, basis.to_coefficients / self.across(basis.nodes)[:, None])
+
     def halves(self) -> tuple["Cell", "Cell"]:
         """The two parts of a split, upstream first. Next to a = 0 the split grades the mesh."""
-        cut = self.low + self.width * (0.5 if self.low else 0.375)
+        cut = self.low + self.width * (0.5 if self.low else tuning.GRADING)
         return Cell(self.high, cut), Cell(cut, self.low)
 
 
+class State(ABC):
+    """The unknowns at one time. Results have the shape (n, member, ...) for any range of n."""
+
+    @abstractmethod
+    def at(self, low: float, offsets: Array, arrived: Integers) -> Array:
+        """The values at the shapes low + offsets.
+
+        The sum is never formed, since rounding it would shift the nodes anew on every panel.
+        """
+
+    def on(self, cell: Cell, basis: Basis, arrived: Integers) -> Array:
+        """The coefficients on a cell."""
+        return cell.fitted(basis, self.at(cell.low, cell.offsets(basis), arrived))
+
+
 @dataclass(frozen=True)
-class Start:
+class Start(State):
     """The state at time 0: a known function for the first equation, and nothing in the others."""
 
-    function: Callable[[Array], Array]
+    equations: Equations
 
     def at(self, low: float, offsets: Array, arrived: Integers) -> Array:
-        state = np.zeros((len(arrived), len(offsets)))
-        state[0] = self.function(low + offsets)
+        state = np.zeros((len(arrived), self.equations.members, len(offsets)))
+        state[0] = self.equations.initial(low + offsets)
         return state
 
 
 @dataclass(frozen=True)
-class Front:
+class Front(State):
     """The state at the end of a panel."""
 
     basis: Basis
     arrived: Integers
     cells: list[Cell]
-    coefficients: Array  # (cell, n, degree), without each cell's factor in x
+    coefficients: Array  # (cell, n, member, degree), without each cell's factor in x
 
     def at(self, low: float, offsets: Array, arrived: Integers) -> Array:
-        """The values at the shapes low + offsets, for any range of equations: (n, shapes).
-
-        The sum is never formed, since rounding it would shift the nodes anew on every panel.
-        """
-        state = np.zeros((len(arrived), len(offsets)))
-        first, stop = max(arrived[0], self.arrived[0]), min(arrived[-1], self.arrived[-1]) + 1
-        if first >= stop:
-            return state
-        shared = state[first - arrived[0] : stop - arrived[0]]
-        known = self.coefficients[:, first - self.arrived[0] : stop - self.arrived[0]]
+        state, shared, known = self._overlap(arrived, len(offsets))
         least, most = offsets.min(), offsets.max()
         for cell, part in zip(self.cells, known, strict=True):
             bottom, top = cell.low - low, cell.high - low
             if bottom <= most and top >= least:
                 inside = (bottom <= offsets) & (offsets <= top)
                 x = (top - offsets[inside]) / cell.width
-                shared[:, inside] = part @ (self.basis.at(x).T * cell.across(x))
+                shared[..., inside] = transformed(part, self.basis.at(x).T * cell.across(x))
         return state
+
+    def on(self, cell: Cell, basis: Basis, arrived: Integers) -> Array:
+        if cell not in self.cells:
+            return super().on(cell, basis, arrived)
+        state, shared, known = self._overlap(arrived, basis.order)
+        shared[:] = known[self.cells.index(cell)]
+        return state
+
+    def _overlap(self, arrived: Integers, size: int) -> tuple[Array, Array, Array]:
+        """Zeros for these equations, a view of those that the front holds, and its own of them."""
+        state = np.zeros((len(arrived), self.coefficients.shape[2], size))
+        first = max(arrived[0], self.arrived[0])
+        stop = max(min(arrived[-1], self.arrived[-1]) + 1, first)
+        known = self.coefficients[:, first - self.arrived[0] : stop - self.arrived[0]]
+        return state, state[first - arrived[0] : stop - arrived[0]], known

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nhppgp._survival.chain import Chain
+from nhppgp._survival.sweep import tuning
 from nhppgp.quadrature._legendre import Basis, tail
-from nhppgp.quadrature._transport import Link
-from nhppgp.quadrature._types import EPS, Array, Integers
+from nhppgp.quadrature._transport import Links, conserving_lifting, gain_matrix
+from nhppgp.quadrature._types import EPS, Array, Integers, Mask
 
 
 @dataclass(frozen=True)
@@ -39,21 +40,33 @@ class Panel:
 
     def __init__(self, chain: Chain, span: Span, basis: Basis, arrived: Integers) -> None:
         self.span, self.basis, self.arrived = span, basis, arrived
-        # The mean is made exact: any bias would be multiplied by the number of arrivals.
-        deviation = span.intensity(chain, basis) - span.gain
-        deviation = (deviation - deviation @ basis.weights) * (np.ptp(deviation) > 0)
-        self.intensity: Array = span.gain + deviation
-        swing = deviation @ basis.running_integral
-        self.expected: Array = np.maximum(span.before + span.gain * basis.nodes + swing, 0.0)
-
-        self.links = [Link.of(basis, span.gain, self.intensity, np.exp(swing))] * len(arrived)
-        self.scale: Array = np.tile(np.exp(swing), (len(arrived), 1))  # (n, t)
-        self.capped = bool(arrived[-1] == chain.room)
-        if self.capped:
-            self.links[-1] = Link.of(basis, 0.0, self.intensity / self.scale[-1])
-            self.scale[-1] = 1.0
         with np.errstate(over="ignore"):
             self.shapes: Array = np.minimum(chain.rates(arrived) * span.width, 1e100)
+        multiples = (arrived != chain.room).astype(float)  # of the intensity, by equation
+        self.most_arrivals = span.gain * float(multiples.max())
+
+        # The mean is made exact: any bias would be multiplied by the number of arrivals.
+        deviation = span.intensity(chain, basis) - span.gain
+        steady = bool((deviation == deviation[0]).all())
+        deviation = np.zeros(basis.order) if steady else deviation - deviation @ basis.weights
+        intensity, swing = span.gain + deviation, deviation @ basis.running_integral
+        self.expected: Array = np.maximum(span.before + span.gain * basis.nodes + swing, 0.0)
+        self.intensities: Array = multiples[:, None] * intensity  # (n, t), out of each equation
+        self.scale: Array = np.exp(multiples[:, None] * swing)
+
+        feeding = np.concatenate([[0.0], multiples[:-1]])
+        self.links = Links.steady(basis, multiples * span.gain, feeding * span.gain)
+        if not steady:
+            self.links = self._changing(feeding, intensity, swing, arrived == chain.room)
+
+    def _changing(self, feeding: Array, intensity: Array, swing: Array, capped: Mask) -> Links:
+        """The links of an intensity that changes within the panel."""
+        b = self.basis
+        usual, last = gain_matrix(b, intensity), gain_matrix(b, intensity / np.exp(swing))
+        lifting = conserving_lifting(b, self.span.gain, usual, np.exp(swing))
+        liftings = np.where(capped[:, None], b.lifting, lifting)
+        shapes = np.array([usual, last])
+        return Links(self.links.dampings, feeding, shapes, capped.astype(np.int64), liftings)
 
 
 def longest_span(
@@ -75,12 +88,16 @@ def longest_span(
         unresolved = tail(coefficients) + abs(coefficients[0] - span.gain)
         rounding = 1e-13 * span.gain + 8 * EPS * (age / width + 1) * np.ptp(values)
         swing = np.abs((values - coefficients[0]) @ basis.running_integral).max()
-        if swing <= 2 and (unresolved <= rounding or width <= 4 * EPS * age):
+        if swing <= tuning.MOST_SWING and (unresolved <= rounding or width <= 4 * EPS * age):
             return span
         # The gain is exact, so a wrong intensity only moves arrivals within the span.
         _, high = chain.arrival_range(before + span.gain, 1e-16)
-        missed = span.gain * min(1.0, 50 * chain.rate_range(0, high)[1] * width)
-        return replace(span, flat=True, missed=missed) if missed <= atol / 300 else None
+        missed = span.gain * min(1.0, tuning.FLAT_SPAN_SLOPE * chain.rate_range(0, high)[1] * width)
+        return (
+            replace(span, flat=True, missed=missed)
+            if missed <= atol * tuning.FLAT_SPAN_SHARE
+            else None
+        )
 
     if (span := attempt(width)) is not None:
         return span
@@ -101,7 +118,7 @@ def longest_span(
 
 def _most_arrivals(before: float) -> float:
     """About as many arrivals as one panel resolves, given the Poisson spread so far."""
-    return 8 + 6 * math.sqrt(before)
+    return tuning.ARRIVALS_PER_PANEL + tuning.SPREADS_PER_PANEL * math.sqrt(before)
 
 
 def _jumps_between(chain: Chain, span: Span, failed: float) -> bool:
@@ -109,4 +126,4 @@ def _jumps_between(chain: Chain, span: Span, failed: float) -> bool:
     beyond = failed - span.width
     ages = chain.age + span.start + span.width + beyond * np.array([-1.0, 0.0, 1.0])
     earlier, later = np.abs(np.diff(chain.law.rate(ages)))
-    return bool(later > 10 * earlier)
+    return bool(later > tuning.JUMP_CONTRAST * earlier)

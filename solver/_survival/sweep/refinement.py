@@ -15,7 +15,9 @@ from scipy import special
 
 from nhppgp._laws import Supplied
 from nhppgp._survival.chain import Chain, refusal
+from nhppgp._survival.sweep import tuning
 from nhppgp._survival.sweep.curve import Curve, Piece
+from nhppgp._survival.sweep.equations import Batch
 from nhppgp._survival.sweep.horizon import reach
 from nhppgp._survival.sweep.march import march
 from nhppgp._survival.sweep.resolution import Goal
@@ -23,11 +25,8 @@ from nhppgp._survival.tolerance import DEEPEST, Tolerance
 from nhppgp.quadrature._estimate import ConvergenceError
 from nhppgp.quadrature._types import EPS, Array, Mask
 
-SURVEY = Goal(failure=False, atol=1e-12)
+SURVEY = Goal("survival", tuning.SURVEY_ATOL)
 _ROWS = {"sf": 0, "cdf": 1, "pdf": 2}
-MAX_CAUTION = 3
-_CACHED_SWEEPS = 32
-_LEAST = 1e-100  # no probability below this is pursued
 
 
 class Readings(NamedTuple):
@@ -69,12 +68,12 @@ class Sweeps:
         pieces, finished = self._cache.get((goal, horizon), ([], False))
         if not (finished or any(map(enough, pieces))):
             pieces, finished = [], True
-            for piece in march(self.chain, goal, horizon):
+            for (piece,) in march(self.chain, (Batch.of(self.chain),) * 2, goal, horizon):
                 pieces.append(piece)
                 if enough(piece):
                     finished = False
                     break
-            if len(self._cache) >= _CACHED_SWEEPS:
+            if len(self._cache) >= tuning.CACHED_SWEEPS:
                 self._cache.clear()
             self._cache[goal, horizon] = pieces, finished
         count = next((k + 1 for k, piece in enumerate(pieces) if enough(piece)), len(pieces))
@@ -90,7 +89,7 @@ class Sweeps:
 
     def read(self, goal: Goal, t: Array) -> Readings:
         """One sweep's values at increasing positive times."""
-        size = goal.atol / 100
+        size = goal.atol * tuning.BEYOND_REACH_SHARE
         stop, reason = reach(self.chain, t[-1], size)
         if reason == "limit":
             raise refusal(t[t >= stop][0])
@@ -103,7 +102,7 @@ class Sweeps:
         if reason != "asked":
             values[1, t >= stop] = 0.0
             errors[0, t >= stop] += size
-            errors[1, t >= stop] = 100 * size / t[t >= stop]
+            errors[1, t >= stop] = tuning.LEFTOVER_SLOPE * size / t[t >= stop]
 
         direct = np.clip(values[0], 0.0, 1.0)
         order = [1, 0, 2] if goal.failure else [0, 1, 2]
@@ -129,7 +128,7 @@ class Sweeps:
                 if (goal := _next_attempt(wish, tried)) is not None:
                     tried.append(goal)
                     with contextlib.suppress(ConvergenceError):  # the caller reports the miss
-                        readings.improve(where, self.read(tightened(goal, goal.caution), t[where]))
+                        readings.improve(where, self.read(goal.tightened(goal.caution), t[where]))
             if len(tried) == before:
                 return readings
 
@@ -148,27 +147,18 @@ class Sweeps:
         return Readings(values, errors), np.isinf(errors[0])
 
 
-def tightened(goal: Goal, caution: int) -> Goal:
-    """The goal for another attempt."""
-    factor = 20.0**-caution
-    rtol = max(goal.rtol * factor, 1e-14) if goal.rtol else 0.0
-    return replace(goal, atol=goal.atol * factor, rtol=rtol, caution=caution)
-
-
 def _next_attempt(goal: Goal, tried: list[Goal]) -> Goal | None:
     """The goal with more caution for each time that one like it has failed; None to give up."""
 
     def failures(goal: Goal) -> int:
-        kind = goal.failure, goal.rtol > 0, goal.each
-        return sum(
-            (x.failure, x.rtol > 0, x.each) == kind and x.atol < 1e4 * goal.atol for x in tried
-        )
+        kind = goal.unknown, goal.rtol > 0
+        return sum((x.unknown, x.rtol > 0) == kind and x.atol < 1e4 * goal.atol for x in tried)
 
     if not goal.rtol and goal.atol < 1e-14 and failures(goal) > (goal.atol > 1e-16):
         # On a plateau the density lies in equations that are far smaller than their sum.
-        goal = Goal(False, goal.atol / 100, 1e-7, each=True)
+        goal = Goal("density", goal.atol / 100, tuning.DENSITY_RTOL)
         return None if failures(goal) else goal
-    return replace(goal, caution=failures(goal)) if failures(goal) <= MAX_CAUTION else None
+    return replace(goal, caution=failures(goal)) if failures(goal) <= tuning.MOST_CAUTION else None
 
 
 def _goals(
@@ -183,7 +173,7 @@ def _goals(
     values, errors = readings
     depth = np.where(errors[:2].min(axis=0) > DEEPEST / 1e3, DEEPEST, errors[:2].min(axis=0) / 1e60)
     guess = Readings(np.maximum(values - errors, 0.0), np.zeros_like(errors))
-    guess.values[:2] = np.maximum(guess.values[:2], np.maximum(depth, _LEAST))
+    guess.values[:2] = np.maximum(guess.values[:2], np.maximum(depth, tuning.LEAST_PROBABILITY))
     sf, cdf, _ = guess.values
     smaller = np.minimum(sf, cdf)
     with np.errstate(all="ignore"):
@@ -205,15 +195,23 @@ def _goals(
                 allowed = allowed * sf
         needed = np.where(unmet, np.fmin(needed, np.maximum(allowed, 1e-285)), needed)
 
-    pending = np.isfinite(needed) & ((values + errors)[:2].min(axis=0) > _LEAST)
-    absolute = (smaller > 1e-3) & ((needed > 2e-13) | (needed < 1e-11 * smaller))
+    pending = np.isfinite(needed) & ((values + errors)[:2].min(axis=0) > tuning.LEAST_PROBABILITY)
+    absolute = (smaller > tuning.TAIL) & ((needed > 2e-13) | (needed < 1e-11 * smaller))
     if (where := pending & absolute).any():
-        yield Goal(False, min(_round_down(needed[where].min()), SURVEY.atol)), where
+        yield Goal("survival", min(_round_down(needed[where].min()), SURVEY.atol)), where
     for failure in (False, True):
         if (where := pending & ~absolute & ((cdf < sf) == failure)).any():
-            rtol = _round_down(np.clip((needed / smaller)[where].min(), 1e-13, 1e-6))
+            rtol = _round_down(np.clip((needed / smaller)[where].min(), *tuning.RTOL_RANGE))
             since = 2.0 ** math.floor(math.log2(min(t[where][0], 1e300))) if failure else 0.0
-            yield Goal(failure, _round_down(needed[where].min() / 10), rtol, since), where
+            yield (
+                Goal(
+                    "failure" if failure else "survival",
+                    _round_down(needed[where].min() / 10),
+                    rtol,
+                    since,
+                ),
+                where,
+            )
 
 
 def _round_down(size: float) -> float:

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nhppgp._survival.chain import Chain
-from nhppgp._survival.sweep.curve import Output
-from nhppgp._survival.sweep.front import Cell, Front, Start
+from nhppgp._survival.sweep import tuning
+from nhppgp._survival.sweep.answer import Block, Output, answer, probes
+from nhppgp._survival.sweep.equations import Equations
+from nhppgp._survival.sweep.front import Cell, Front, Start, State
 from nhppgp._survival.sweep.panel import Panel
-from nhppgp._survival.sweep.resolution import Goal
+from nhppgp._survival.sweep.resolution import Goal, Judge
 from nhppgp.quadrature._estimate import ConvergenceError
 from nhppgp.quadrature._legendre import Basis
-from nhppgp.quadrature._special import gamma_p, gamma_q, vanishing_shape
-from nhppgp.quadrature._transport import solve_chain
+from nhppgp.quadrature._transport import solve_chain, transformed
 from nhppgp.quadrature._types import Array
 
 
@@ -33,62 +33,49 @@ class Rejection(NamedTuple):
     excess: float
 
 
-class _Block(NamedTuple):
-    """The solution on one cell, for the equations ``rows``: shape (n, a degree, t degree)."""
-
-    rows: slice
-    coefficients: Array
-    lost: float
-
-
 class Stepper:
-    """Advances the state of the chain in one basis."""
+    """Advances the state of the equations in one basis."""
 
-    def __init__(self, chain: Chain, goal: Goal, basis: Basis) -> None:
-        self.chain, self.goal, self.basis = chain, goal, basis
-        self.front: Start | Front = Start(self._initial)
-        self.solves = 0
-        nearest = chain.first_gap
-        self.top = vanishing_shape(nearest, 1e-18 if goal.failure else goal.negligible)
-
-    def _initial(self, a: Array) -> Array:
-        log_survival = self.chain.log_start(a)
-        return -np.expm1(log_survival) if self.goal.failure else np.exp(log_survival)
+    def __init__(self, equations: Equations, goal: Goal, basis: Basis) -> None:
+        self.equations, self.goal, self.basis = equations, goal, basis
+        self.judge = Judge(goal, equations, basis)
+        self.front: State = Start(equations)
+        self.top = equations.top(tuning.FAILURE_TOP if goal.failure else goal.negligible)
+        self.solves, self.compiled = 0, False
+        self._probes = probes(basis)
+        self._negligible = goal.negligible / equations.batch.weights.shape[1]  # for one member
 
     def step(self, panel: Panel, cells: list[Cell], *, adapt: bool) -> Step | Rejection:
         """Solve a panel on ``cells``; with ``adapt``, split them or give up where need be."""
-        b, goal = self.basis, self.goal
+        b, judge = self.basis, self.judge
         flow, feed = self._boundary(panel)
+        upstream = Cell(math.inf, self.top)
         done: list[Cell] = []
         pending, ends = cells[::-1], []
         lost = worst = 0.0
         while pending:
-            cell = self._tilted(panel, pending.pop()) if adapt and goal.rtol else pending.pop()
-            start = self.front.at(cell.low, cell.offsets(b), panel.arrived) / cell.across(b.nodes)
-            start = start @ b.to_coefficients
-            inflow = flow / (cell.along(b.nodes) * np.exp(-cell.rise)) @ b.to_coefficients
-            block = self._solve(panel, cell, start, inflow, feed)
-            end, outflow = block.coefficients @ b.right, b.right @ block.coefficients
+            cell = self._tilted(panel, pending.pop()) if adapt and self.goal.rtol else pending.pop()
+            start = self.front.on(cell, b, panel.arrived)
+            block = self._solve(panel, cell, start, self._entering(cell, upstream, flow), feed)
             if adapt:
-                in_time = goal.time_excess(b, cell, outflow, panel.scale[block.rows])
-                in_shape = goal.shape_excess(b, cell, end)
-                if in_shape > max(1.0, in_time):
-                    if goal.too_fine(cell):
+                in_time = judge.time_excess(cell, block.outflow, panel.scale[block.rows])
+                if judge.shape_excess(cell, block.end) > max(1.0, in_time):
+                    if judge.too_fine(cell):
                         raise ConvergenceError(f"the mesh broke down at t = {panel.span.start:g}")
                     pending += cell.halves()[::-1]
                     continue
                 if (worst := max(worst, in_time)) > 1:
                     return Rejection([*done, cell, *pending[::-1]], worst)
-            done.append(cell)
-            ends.append(np.zeros_like(start))
-            ends[-1][block.rows] = end * np.exp(-cell.fall)
-            flow = np.zeros_like(flow)
-            flow[block.rows] = outflow @ b.to_values * cell.along(b.nodes)
+            done.append(upstream := cell)
+            ends.append(np.zeros(start.shape))
+            ends[-1][block.rows] = block.end * math.exp(-cell.fall)
+            flow = np.zeros(start.shape)
+            flow[block.rows] = block.outflow
             lost += block.lost
 
-        output = self._output(panel, done, block, start, inflow)
-        checked = adapt and panel.span.start + panel.span.width > goal.since * (1 + 1e-9)
-        if checked and (worst := max(worst, goal.answer_excess(b, cell, output.value))) > 1:
+        output = answer(self.equations, panel, done, block)
+        checked = adapt and panel.span.start + panel.span.width > self.goal.since * (1 + 1e-9)
+        if checked and (worst := max(worst, judge.answer_excess(cell, output.value))) > 1:
             return Rejection(done, worst)
         return Step(Front(b, panel.arrived, done, np.array(ends)), output, lost, worst)
 
@@ -96,84 +83,68 @@ class Stepper:
         """The inflow at the largest shape, and the time factor of the source that w has."""
         b = self.basis
         if not self.goal.failure:
-            return np.zeros((len(panel.arrived), b.order)), None
-        counts = self.chain.arrival_probabilities(panel.arrived, panel.expected)
+            return np.zeros((len(panel.arrived), self.equations.members, b.order)), None
+        counts = self.equations.chain.arrival_probabilities(panel.arrived, panel.expected)
         feed = np.zeros_like(counts)
-        feed[1:] = panel.intensity * counts[:-1]
-        return panel.scale * counts, (panel.scale * feed) @ b.to_coefficients
+        feed[1:] = panel.intensities[:-1] * counts[:-1]
+        inflow = (panel.scale * counts) @ b.to_coefficients
+        return inflow[:, None] * self.equations.weights, (panel.scale * feed) @ b.to_coefficients
+
+    def _entering(self, cell: Cell, upstream: Cell, outflow: Array) -> Array:
+        """The outflow of the cell before, with this cell's exponential factor in place of its."""
+        b = self.basis
+        if cell.fall != upstream.fall:
+            change = upstream.along(b.nodes) / cell.along(b.nodes)
+            outflow = transformed(transformed(outflow, b.to_values) * change, b.to_coefficients)
+        return outflow * math.exp(cell.rise) if cell.rise else outflow
 
     def _solve(
         self, panel: Panel, cell: Cell, start: Array, inflow: Array, feed: Array | None
-    ) -> _Block:
+    ) -> Block:
         """Solve the band of equations that something flows into, and those it spills into."""
-        b, shapes = self.basis, cell.shapes(self.basis)
-        factor = gamma_p(shapes, self.chain.barrier), gamma_q(shapes, self.chain.barrier)
+        b, factors = self.basis, self.equations.factors(cell.shapes(self.basis))
         peak = max(1.0, math.exp(-cell.rise))  # of the exponential factor
-        sizes = peak * (np.abs(start).sum(axis=1) + np.abs(inflow).sum(axis=1) * (panel.shapes > 0))
+        moving = panel.shapes[:, None] > 0
+        sizes = peak * (np.abs(start).sum(axis=2) + np.abs(inflow).sum(axis=2) * moving)
         if feed is not None:
-            sizes += np.abs(feed).sum(axis=1) * factor[1].max()
-        self.solves += 20  # what a cell costs even when it is empty
-        band = np.flatnonzero(sizes > self.goal.negligible)
-        if not band.size:
-            return _Block(slice(0, 0), np.zeros((0, b.order, b.order)), float(sizes.sum()))
-        first, stop = band[0], band[-1] + 1
-        profile = factor[1] / cell.across(b.nodes) @ b.to_coefficients
-        u = solve_chain(
+            failing = self.equations.weights * factors.lost
+            sizes += np.outer(np.abs(feed).sum(axis=1), failing.max(axis=1))
+        self.solves += tuning.SOLVES_PER_CELL
+        kept = sizes > self._negligible
+        lost = float(sizes.sum(where=~kept))
+        if not (band := np.flatnonzero(kept.any(axis=1))).size:
+            return Block.empty(start, lost)
+        given = slice(band[0], band[-1] + 1)
+        solution = solve_chain(
             b,
-            panel.links[first:],
-            panel.shapes[first:] / cell.width,
-            factor,
-            start[first:stop],
-            inflow[first:stop],
-            source=None if feed is None else (feed[first:stop], profile),
+            panel.links.starting_at(given.start),
+            panel.shapes[given.start :] / cell.width,
+            factors,
+            start[given] * kept[given, :, None],
+            inflow[given] * kept[given, :, None],
+            self._probes,
+            source=None if feed is None else (feed[given], cell.fitted(b, failing)),
             tilt=(cell.rise, -cell.fall),
-            negligible=self.goal.negligible / (peak * max(1.0, panel.span.gain)),
+            negligible=self._negligible / (peak * max(1.0, panel.most_arrivals)),
+            compiled=self.compiled,
         )
-        self.solves += len(u)
-        lost = sizes[:first].sum() + sizes[stop:].sum() + self.goal.negligible
-        return _Block(slice(first, first + len(u)), u, float(lost))
+        self.solves += len(solution.end) * self.equations.members
+        rows = slice(given.start, given.start + len(solution.end))
+        return Block(rows, *solution, start[rows], inflow[rows], lost + self.goal.negligible)
 
     def _tilted(self, panel: Panel, cell: Cell) -> Cell:
         """The cell with the exponential factor that fits a forecast of its four corners."""
-        ends, goal = np.array([cell.high, cell.low]), self.goal
-        now = np.abs(self.front.at(0.0, ends, panel.arrived))
-        mass = now[:, 1].sum()
-        shift = panel.shapes @ now[:, 1] / mass if mass else panel.shapes[:2].max()
-        later = self.front.at(0.0, np.minimum(ends + shift, self.top), panel.arrived)
-        doomed = panel.span.gain * gamma_q(ends + shift / 2, self.chain.barrier)
-        later = np.vstack([later, -np.expm1(-doomed)]) if goal.failure else later * np.exp(-doomed)
-        logs = np.array([goal.log_size(now), goal.log_size(later)])
-        rises = np.diff(logs)[:, 0]
-        rise = rises[1] if goal.failure else rises.mean()
-        return goal.tilted(cell, float(rise), float(np.mean(logs[0] - logs[1])))
-
-    def _output(
-        self, panel: Panel, cells: list[Cell], block: _Block, start: Array, inflow: Array
-    ) -> Output:
-        """The probability and the density at a = 0, from the last cell.
-
-        The density is -Σ r_n ∂u_n/∂a. Where r_n is so large that the cell is crossed many times
-        within the panel, that product cancels, and the other side of the equation stands in.
-        """
-        b, cell, rows, u = self.basis, cells[-1], block.rows, block.coefficients
-        edge, scale = b.right @ u, panel.scale[rows]
-        values = edge @ b.to_values / scale
-        speeds = panel.shapes[rows, None] / cell.width
-
-        slope = (b.right @ b.derivative) @ u + cell.rise * edge - (b.left @ b.right) * inflow[rows]
-        by_shape = speeds * slope @ b.to_values / scale
-        change = edge @ b.derivative.T - cell.fall * edge - np.outer(start[rows] @ b.right, b.left)
-        damping = panel.span.gain * (panel.arrived[rows, None] != self.chain.room)
-        by_time = -change @ b.to_values / scale - damping * values
-        by_time[1:] += panel.intensity * values[:-1]
-        density = np.where(speeds > 8, by_time, by_shape).sum(axis=0) / panel.span.width
-
-        magnitude = np.abs(u[:, 0, :2]).sum(axis=1) @ np.minimum(speeds[:, 0], 1.0)
-        return Output(
-            values.sum(axis=0) @ b.to_coefficients,
-            (-density if self.goal.failure else density) @ b.to_coefficients,
-            float(magnitude) / panel.span.width,
-            edge @ b.right * math.exp(-cell.fall),
-            int(panel.arrived[0] + rows.start),
-            cells,
-        )
+        ends, equations = np.array([cell.high, cell.low]), self.equations
+        own = slice(len(equations.weights))
+        now = np.abs(self.front.at(0.0, ends, panel.arrived))[:, own]
+        masses = now[..., 1].sum(axis=1)
+        shift = panel.shapes @ masses / masses.sum() if masses.any() else panel.shapes[:2].max()
+        later = self.front.at(0.0, np.minimum(ends + shift, self.top), panel.arrived)[:, own]
+        doomed = panel.span.gain * equations.batch.newborn.tails(ends + shift / 2)[1]
+        if self.goal.failure:
+            later = np.vstack([later, [-np.expm1(-doomed) * equations.weights]])
+        else:
+            later = later * np.exp(-doomed)
+        before, after = self.judge.log_size(now), self.judge.log_size(later)
+        rise = np.diff(after if self.goal.failure else (before + after) / 2)[0]
+        return self.judge.tilted(cell, float(rise), float(np.mean(before - after)))
