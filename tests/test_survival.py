@@ -158,3 +158,20 @@ def test_a_stated_relative_tolerance_reaches_below_the_default_range():
     model = ng.Model(1, 1, 1, 1)
     estimate = model.first_passage(8).estimate(110, rtol=1e-5)
     assert_allclose(estimate.value, math.exp(-independent_chf(model, 8, 110)), rtol=1e-5)
+
+
+def test_a_density_after_a_late_start_of_arrivals():
+    """Under a cap, every equation starts from 0 at the break. The slope of sf is the check."""
+    law = ng.Piecewise([1437, 2048, 2466, 2955], [0, 0, 0.009896, 0.01752, 0.005784])
+    life = ng.Model(law, 0.04083, 0.2657, max_defects=10).first_passage(325, age=651.5)
+    before, after = life.estimate([8191.6, 8192.6], rtol=1e-8).value
+    assert_allclose(life.pdf(8192.1), [before - after, 6.26e-18], rtol=3e-4)
+
+
+def test_a_hazard_that_only_late_arrivals_make():
+    """The survivors have no defect. One that arrives now fails at once, and alone."""
+    life = ng.Model(ng.LogLinear(58.08, -20.95), 107.3, 4.84, 1.0154).first_passage(0.156)
+    lead = integrate.quad(
+        lambda u: 20.95 * math.exp(20.95 * u) * special.gammainc(107.3 * u, 4.84 * 0.156), 0, 1
+    )[0]
+    assert_allclose(life.hf(3.4764), 58.08 * math.exp(-20.95 * 3.4764) * (1 + lead), rtol=1e-6)

@@ -59,7 +59,10 @@ def march(
         fewest = max(fewest, chain.arrival_range(expected, goal.negligible)[0])
         most = max(fewest, chain.arrival_range(expected + span.gain, goal.negligible)[1])
         arrived = np.arange(fewest, most + 1)
-        if len(arrived) * low.equations.members >= tuning.LONG_CHAIN:
+        if (
+            len(arrived) * low.equations.members >= tuning.LONG_CHAIN
+            or low.solves > tuning.LONG_SWEEP
+        ):
             low.compiled = high.compiled = True
 
         trial = low.step(Panel(chain, span, low.basis, arrived), cells, adapt=True)
@@ -71,6 +74,7 @@ def march(
             raise ConvergenceError(f"the sweep reached its work limit at t = {t:g}")
         rejections = 0 if isinstance(trial, Step) else rejections + 1
         width = span.width * _growth(trial.excess, low.basis.order, rejections)
+        width = max(width, min(span.width, t * tuning.SHORTEST_PANEL / 2))
         if not isinstance(trial, Step):
             cells = trial.cells
             continue

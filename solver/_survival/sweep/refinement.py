@@ -6,54 +6,26 @@ gets a sweep whose goal follows from the values known so far.
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from scipy import special
 
 from nhppgp._laws import Supplied
 from nhppgp._survival.chain import Chain, refusal
+from nhppgp._survival.readings import Readings
 from nhppgp._survival.sweep import tuning
 from nhppgp._survival.sweep.curve import Curve, Piece
 from nhppgp._survival.sweep.equations import Batch
 from nhppgp._survival.sweep.horizon import reach
 from nhppgp._survival.sweep.march import march
+from nhppgp._survival.sweep.planning import Plan, next_attempt
 from nhppgp._survival.sweep.resolution import Goal
-from nhppgp._survival.tolerance import DEEPEST, Tolerance
+from nhppgp._survival.tolerance import Tolerance
 from nhppgp.quadrature._estimate import ConvergenceError
 from nhppgp.quadrature._types import EPS, Array, Mask
 
 SURVEY = Goal("survival", tuning.SURVEY_ATOL)
-_ROWS = {"sf": 0, "cdf": 1, "pdf": 2}
-
-
-class Readings(NamedTuple):
-    """sf, cdf and pdf at some times, and their errors: two arrays of shape (3, t)."""
-
-    values: Array
-    errors: Array
-
-    def of(self, quantity: str) -> tuple[Array, Array]:
-        """A quantity and its error. That of a hazard is infinite where sf may be 0."""
-        if quantity in _ROWS:
-            return self.values[_ROWS[quantity]], self.errors[_ROWS[quantity]]
-        (sf, cdf, pdf), (sf_error, cdf_error, pdf_error) = self
-        with np.errstate(all="ignore"):
-            if quantity == "hf":
-                value = pdf / sf
-                spread = pdf_error + value * sf_error
-            else:
-                value = np.where(cdf < 0.5, -np.log1p(-cdf), -np.log(sf))
-                spread = np.where(cdf < 0.5, cdf_error, sf_error)
-            return value, np.where(sf > sf_error, spread / (sf - sf_error), np.inf)
-
-    def improve(self, where: Mask, other: "Readings") -> None:
-        """Take from ``other``, which covers the times ``where``, whatever has the smaller error."""
-        better = other.errors < self.errors[:, where]
-        for own, new in zip(self, other, strict=True):
-            own[:, where] = np.where(better, new, own[:, where])
 
 
 class Sweeps:
@@ -120,17 +92,23 @@ class Sweeps:
         """
         readings, open_ = self._exact_ends(t)
         if open_.any():
-            readings.improve(open_, self.read(SURVEY, t[open_]))
-        tried = [SURVEY]
-        while True:
-            before = len(tried)
-            for wish, where in _goals(readings, t, open_, wanted, hazard_floor):
-                if (goal := _next_attempt(wish, tried)) is not None:
-                    tried.append(goal)
-                    with contextlib.suppress(ConvergenceError):  # the caller reports the miss
-                        readings.improve(where, self.read(goal.tightened(goal.caution), t[where]))
-            if len(tried) == before:
-                return readings
+            plan = Plan(t[open_], wanted, hazard_floor)
+            readings.improve(open_, self._refined(plan))
+        return readings
+
+    def _refined(self, plan: Plan) -> Readings:
+        readings, tried = self.read(SURVEY, plan.t), [SURVEY]
+        for goals in plan.for_probabilities, plan.for_densities:
+            before = 0
+            while len(tried) > before:
+                before = len(tried)
+                for wish, where in goals(readings):
+                    if (goal := next_attempt(wish, tried)) is not None:
+                        tried.append(goal)
+                        with contextlib.suppress(ConvergenceError):  # the caller reports the miss
+                            better = self.read(goal.tightened(goal.caution), plan.t[where])
+                            readings.improve(where, better)
+        return readings
 
     def _exact_ends(self, t: Array) -> tuple[Readings, Mask]:
         """The closed forms at t = 0 and t = inf, and the times that are left for sweeps."""
@@ -145,75 +123,3 @@ class Sweeps:
             rounding = 1e-13 * total * values[0, -1] if total < math.inf else 0.0
             errors[:, -1] = [rounding + EPS * values[0, -1], rounding + EPS * values[1, -1], 0.0]
         return Readings(values, errors), np.isinf(errors[0])
-
-
-def _next_attempt(goal: Goal, tried: list[Goal]) -> Goal | None:
-    """The goal with more caution for each time that one like it has failed; None to give up."""
-
-    def failures(goal: Goal) -> int:
-        kind = goal.unknown, goal.rtol > 0
-        return sum((x.unknown, x.rtol > 0) == kind and x.atol < 1e4 * goal.atol for x in tried)
-
-    if not goal.rtol and goal.atol < 1e-14 and failures(goal) > (goal.atol > 1e-16):
-        # On a plateau the density lies in equations that are far smaller than their sum.
-        goal = Goal("density", goal.atol / 100, tuning.DENSITY_RTOL)
-        return None if failures(goal) else goal
-    return replace(goal, caution=failures(goal)) if failures(goal) <= tuning.MOST_CAUTION else None
-
-
-def _goals(
-    readings: Readings,
-    t: Array,
-    open_: Mask,
-    wanted: Mapping[str, Tolerance],
-    hazard_floor: float,
-) -> Iterator[tuple[Goal, Mask]]:
-    """The sweeps that should close the gap to the tolerance, each with the times it serves."""
-    # Where a value is lost in its error, assume it lies at the end of the promised range.
-    values, errors = readings
-    depth = np.where(errors[:2].min(axis=0) > DEEPEST / 1e3, DEEPEST, errors[:2].min(axis=0) / 1e60)
-    guess = Readings(np.maximum(values - errors, 0.0), np.zeros_like(errors))
-    guess.values[:2] = np.maximum(guess.values[:2], np.maximum(depth, tuning.LEAST_PROBABILITY))
-    sf, cdf, _ = guess.values
-    smaller = np.minimum(sf, cdf)
-    with np.errstate(all="ignore"):
-        unknown = np.minimum(smaller / t, errors[2] * 1e-12)
-    guess.values[2] = np.where(guess.values[2] > 0, guess.values[2], unknown)
-
-    needed = np.full(len(t), np.inf)  # the error that the smaller probability may have
-    for quantity, tolerance in wanted.items():
-        unmet = open_ & ~tolerance.met(quantity, *readings.of(quantity), t)
-        if quantity in ("hf", "chf"):
-            unmet &= (values[0] + errors[0] >= hazard_floor) & (t < math.inf)
-        likely = guess.of(quantity)[0]
-        allowed = tolerance.allowed(quantity, likely, t)
-        unmet &= allowed >= EPS * likely
-        with np.errstate(all="ignore"):
-            if quantity in ("pdf", "hf"):
-                allowed = np.minimum(allowed * t, allowed / likely * smaller / sf) / 10
-            if quantity in ("hf", "chf"):
-                allowed = allowed * sf
-        needed = np.where(unmet, np.fmin(needed, np.maximum(allowed, 1e-285)), needed)
-
-    pending = np.isfinite(needed) & ((values + errors)[:2].min(axis=0) > tuning.LEAST_PROBABILITY)
-    absolute = (smaller > tuning.TAIL) & ((needed > 2e-13) | (needed < 1e-11 * smaller))
-    if (where := pending & absolute).any():
-        yield Goal("survival", min(_round_down(needed[where].min()), SURVEY.atol)), where
-    for failure in (False, True):
-        if (where := pending & ~absolute & ((cdf < sf) == failure)).any():
-            rtol = _round_down(np.clip((needed / smaller)[where].min(), *tuning.RTOL_RANGE))
-            since = 2.0 ** math.floor(math.log2(min(t[where][0], 1e300))) if failure else 0.0
-            yield (
-                Goal(
-                    "failure" if failure else "survival",
-                    _round_down(needed[where].min() / 10),
-                    rtol,
-                    since,
-                ),
-                where,
-            )
-
-
-def _round_down(size: float) -> float:
-    """A power of ten, so that similar requests share a sweep."""
-    return 10.0 ** math.floor(math.log10(size) + 0.01)

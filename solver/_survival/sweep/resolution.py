@@ -105,10 +105,10 @@ class Judge:
         if not self.goal.rtol:
             return self._absolute(outflow, slack)
         sizes = np.abs(transformed(outflow, self.basis.to_values) / scale[:, None])
-        if self.goal.failure:  # growth in time is harmless: only the end of the panel is carried on
-            sizes = np.maximum(sizes, sizes[..., -1:])
+        # Growth in time is harmless, since only the end of the panel is carried on.
+        sizes = np.maximum(self._pooled(sizes), self._pooled(sizes[..., -1:]))
         factor = cell.along(self.basis.nodes)
-        return self._relative(self._pooled(outflow), self._pooled(sizes), factor, carried=slack)
+        return self._relative(self._pooled(outflow), sizes, factor, carried=slack)
 
     def answer_excess(self, cell: Cell, answers: Array) -> float:
         """For the curves themselves, of shape (curve, degree)."""

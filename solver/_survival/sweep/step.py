@@ -53,18 +53,19 @@ class Stepper:
         done: list[Cell] = []
         pending, ends = cells[::-1], []
         lost = worst = 0.0
+        may_shrink = panel.span.width > panel.span.start * tuning.SHORTEST_PANEL
         while pending:
             cell = self._tilted(panel, pending.pop()) if adapt and self.goal.rtol else pending.pop()
             start = self.front.on(cell, b, panel.arrived)
             block = self._solve(panel, cell, start, self._entering(cell, upstream, flow), feed)
             if adapt:
                 in_time = judge.time_excess(cell, block.outflow, panel.scale[block.rows])
-                if judge.shape_excess(cell, block.end) > max(1.0, in_time):
+                if judge.shape_excess(cell, block.end) > max(1.0, in_time if may_shrink else 0.0):
                     if judge.too_fine(cell):
                         raise ConvergenceError(f"the mesh broke down at t = {panel.span.start:g}")
                     pending += cell.halves()[::-1]
                     continue
-                if (worst := max(worst, in_time)) > 1:
+                if (worst := max(worst, in_time)) > 1 and may_shrink:
                     return Rejection([*done, cell, *pending[::-1]], worst)
             done.append(upstream := cell)
             ends.append(np.zeros(start.shape))
@@ -75,9 +76,16 @@ class Stepper:
 
         output = answer(self.equations, panel, done, block)
         checked = adapt and panel.span.start + panel.span.width > self.goal.since * (1 + 1e-9)
-        if checked and (worst := max(worst, judge.answer_excess(cell, output.value))) > 1:
-            return Rejection(done, worst)
-        return Step(Front(b, panel.arrived, done, np.array(ends)), output, lost, worst)
+        if checked:
+            wanted = (
+                output.density * panel.span.width
+                if self.goal.unknown == "density"
+                else output.value
+            )
+            if (worst := max(worst, judge.answer_excess(cell, wanted))) > 1 and may_shrink:
+                return Rejection(done, worst)
+        front = Front(b, panel.arrived, done, np.array(ends))
+        return Step(front, output, lost, worst if worst <= 1 else tuning.FORCED_EXCESS)
 
     def _boundary(self, panel: Panel) -> tuple[Array, Array | None]:
         """The inflow at the largest shape, and the time factor of the source that w has."""

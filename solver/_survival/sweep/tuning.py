@@ -72,6 +72,8 @@ EVEN_PANELS, STRETCH = 4, 0.1  # the last few before a stop are made equal, stre
 # A panel resolves about this many arrivals, plus some spreads of the count so far.
 ARRIVALS_PER_PANEL, SPREADS_PER_PANEL = 8, 6
 MOST_SWING = 2.0  # e-folds by which a changing intensity may rescale the unknowns in a panel
+SHORTEST_PANEL = 1e-9  # of t: what starts from 0 after a break has no relative accuracy to give
+FORCED_EXCESS = 1e-9  # stands for the excess of so short a panel, so that the next is longer
 JUMP_CONTRAST = 10  # how much faster λ must change just past a span for that to be a jump
 
 # --- Attempts ---
@@ -83,6 +85,16 @@ FINEST_RTOL = 1e-14
 RTOL_RANGE = 1e-13, 1e-6  # of a sweep for a tail: below is rounding, and above saves nothing
 TAIL = 1e-3  # a probability below this needs a sweep of its own for relative accuracy
 LEAST_PROBABILITY = 1e-100  # no smaller one is pursued
+FURTHER_DEPTH = 1e-60  # how far one sweep looks below the last for a value past the promised range
+TAIL_MARGIN = 0.1  # of the error allowed in a tail, for the sweep's atol
+# An absolute sweep serves errors above the first, and relative ones below the second, which no
+# relative sweep reaches.
+ABSOLUTE_SERVES = 2e-13, 1e-11
+ALIKE = 1e4  # a failed goal counts against another unless that one is this much finer
+DENSITY_MARGIN = 0.1  # a derivative loses about one digit
+PLATEAU = 1e-3  # t pdf over the probability, below which it loses too many
+DENSITY_ATOL_SHARE = 1e-2
+DENSITY_LEAD = 0.999  # of the first time wanted: from then on the density is held to the goal
 DENSITY_RTOL = 1e-7  # of the density's own chain: a tenth of the promise
 CACHED_SWEEPS = 32
 
@@ -90,5 +102,6 @@ CACHED_SWEEPS = 32
 
 LONG_CHAIN = 150  # equations times members from which loading the compiled solver repays itself
 LONG_CHAIN_AHEAD = 500  # arrivals by the horizon, with which it is used from the start
+LONG_SWEEP = 3000  # equations solved by the lower order, after which that is so too
 MOST_SOLVES = 5_000_000  # Sylvester equations in one sweep: a few minutes
 SOLVES_PER_CELL = 20  # what a cell costs even when it is empty
