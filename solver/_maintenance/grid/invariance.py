@@ -54,7 +54,8 @@ class Grid:
 
         shapes = self._top * self._shapes.nodes
         self._newborn = mesh.growth(shapes, np.zeros(1))[:, 0]  # (shape, node)
-        self._grow = mesh.growth(shapes, mesh.nodes)  # (shape, node, node)
+        others = mesh.nodes if self._cap > 1 else np.zeros(0)  # the levels below the largest
+        self._grow = mesh.growth(shapes, others)  # (shape, node, node)
         leaders = mesh.growth(shapes, mesh.leaders.ravel())
         self._lead = leaders.reshape(len(shapes), *mesh.leaders.shape, -1)
         self._visits = [np.zeros((len(mesh.nodes),) * n) for n in range(self._cap + 1)]

@@ -11,9 +11,10 @@ import numpy as np
 
 from nhppgp._maintenance.cycle import Problem
 from nhppgp.quadrature._legendre import basis
-from nhppgp.quadrature._special import gamma_p
+from nhppgp.quadrature._special import gamma_p, log_gamma_density
 from nhppgp.quadrature._types import Array
 
+_CLEARANCE = 0.15  # of a cell's width: with a singularity this far off, its rule is good to 1e-15
 _CURVED_SHARES = 0.4 ** np.arange(1, 5)  # of M: further edges where there is a level exponent
 
 
@@ -26,6 +27,7 @@ class LevelMesh:
 
     def __init__(self, problem: Problem, order: int, splits: int = 1) -> None:
         self.order, self._basis, fine = order, basis(order), basis(2 * order)
+        self._rule = basis(20 + 2 * order)  # integrates growth over a cell
         coarse = _base_edges(problem, layers=order - 1)
         parts = (np.linspace(*ends, splits + 1)[:-1] for ends in itertools.pairwise(coarse))
         self.edges: Array = np.concatenate([*parts, coarse[-1:]])
@@ -56,26 +58,35 @@ class LevelMesh:
         )
 
     def growth(self, shapes: Array, starts: Array) -> Array:
-        """The node masses of start + Gamma(shape) below M: shape (shape, start, node).
-
-        Integration by parts puts the bounded P(a, d) in place of the singular density, and the
-        nodes crowd towards d = 0, where P behaves like d^a.
-        """
-        b, rule = self._basis, basis(20 + 2 * self.order)
-        spots, weights = rule.nodes**4, 4 * rule.nodes**3 * rule.weights
-        slopes = (b.derivative - np.outer(b.left, b.left)) @ b.to_coefficients.T
+        """The node masses of start + Gamma(shape) below M: shape (shape, start, node)."""
         masses = np.zeros((len(shapes), len(starts), self.cells, self.order))
         for cell, (low, high) in enumerate(itertools.pairwise(self.edges)):
-            reaching = starts < high
-            x = starts[reaching, None]
-            first = np.maximum(low - x, 0.0)
-            rise = first + (high - x - first) * np.r_[0.0, spots, 1.0]
-            local = (x + rise - low) / (high - low)
-            parts = b.at(local) @ slopes * (-np.r_[0, weights, 0] * (1 - local[:, :1]))[..., None]
-            parts[:, 0], parts[:, -1] = -self._lagrange(local[:, 0]), self._lagrange(local[:, -1])
-            cdf = gamma_p(shapes[:, None], rise[:, None, :])  # (start, shape, spot)
-            masses[:, reaching, cell] = (cdf @ parts).transpose(1, 0, 2)
-        return masses.reshape(len(shapes), len(starts), -1)
+            far = starts < low - _CLEARANCE * (high - low)
+            near = (starts < high) & ~far
+            masses[:, far, cell] = self._by_density(shapes, starts[far, None], low, high)
+            masses[:, near, cell] = self._by_parts(shapes, starts[near, None], low, high)
+        return masses.reshape(len(shapes), len(starts), len(self.nodes))
+
+    def _by_density(self, shapes: Array, x: Array, low: float, high: float) -> Array:
+        """A cell's masses from starts so far below it that the gamma density is smooth there."""
+        rule = self._rule
+        rise = low - x + (high - low) * rule.nodes
+        density = np.exp(log_gamma_density(shapes[:, None, None], rise))
+        return density @ ((high - low) * rule.weights[:, None] * self._lagrange(rule.nodes))
+
+    def _by_parts(self, shapes: Array, x: Array, low: float, high: float) -> Array:
+        """The same from any start. Integration by parts puts the bounded P(a, d) in place of the
+        singular density, and the nodes crowd towards d = 0, where P behaves like d^a."""
+        b, rule = self._basis, self._rule
+        spots, weights = rule.nodes**4, 4 * rule.nodes**3 * rule.weights
+        slopes = (b.derivative - np.outer(b.left, b.left)) @ b.to_coefficients.T
+        first = np.maximum(low - x, 0.0)
+        rise = first + (high - x - first) * np.r_[0.0, spots, 1.0]
+        local = (x + rise - low) / (high - low)
+        parts = b.at(local) @ slopes * (-np.r_[0, weights, 0] * (1 - local[:, :1]))[..., None]
+        parts[:, 0], parts[:, -1] = -self._lagrange(local[:, 0]), self._lagrange(local[:, -1])
+        cdf = gamma_p(shapes[:, None], rise[:, None, :])  # (start, shape, spot)
+        return np.asarray((cdf @ parts).transpose(1, 0, 2))
 
 
 def _base_edges(problem: Problem, layers: int) -> Array:
