@@ -8,7 +8,7 @@ import click
 import nhppgp as ng
 from nhppgp import _checks as checks
 from nhppgp._files import write_atomically
-from nhppgp._inference import ARRIVAL_PARAMETERS
+from nhppgp._inference import ARRIVAL_PARAMETERS, TERMS, findings
 from nhppgp._study import Scenario
 from nhppgp.cli import _options as options
 from nhppgp.cli._formats import Table
@@ -27,16 +27,18 @@ _STYLES = {"estimate": "{:.6g}".format} | dict.fromkeys(
 @click.command()
 @records_options
 @click.option("--arrivals", type=click.Choice(list(ARRIVAL_PARAMETERS)), default="constant")
+@click.option("--free", multiple=True, help=f"Terms to estimate too: auto, or {', '.join(TERMS)}.")
 @click.option("--fix", multiple=True, help="Parameters to hold, as in c=1,beta=2.")
 @click.option("--resolution", type=float, help="Take no growth as growth below this size.")
 @click.option("--max-defects", type=int, help="Arrivals stop at this count.")
 @click.option("--initial-level", type=float, help="Where defects start, if no row is at time 0.")
 @click.option("--threshold", type=float, help="The failure level, for the scenario and the plot.")
 @click.option("--output", "-o", type=options.FILE, help="Write the model as a scenario file.")
-@click.option("--plot", type=options.FILE, help="Draw the records against the model.")
+@click.option("--plot", type=options.FILE, help="Draw the records, residuals and fitted life.")
 @options.format_option
 def fit(
     records: ng.Inspections,
+    free: tuple[str, ...],
     fix: tuple[str, ...],
     threshold: float | None,
     output: Path | None,
@@ -51,10 +53,14 @@ def fit(
     if threshold is not None:
         checks.positive("threshold", threshold)
     fixed = {
-        name: checks.finite(name, value) for name, value in options.pairs("--fix", fix).items()
+        name.replace("-", "_"): checks.finite(name, value)
+        for name, value in options.pairs("--fix", fix).items()
     }
+    terms = [name.strip().replace("-", "_") for text in free for name in text.split(",")]
     with progress_bar(unit="step") as bar:
-        result = ng.fit(records, fixed=fixed, **settings)
+        result = ng.fit(records, free=terms, fixed=fixed, **settings)
+        if threshold is not None and threshold <= (start := result.model.initial_level):
+            raise ValueError(f"threshold ({threshold:g}) must exceed initial_level ({start:g})")
         rows = []
         for name, value in result.parameters.items():
             bar.update()
@@ -73,27 +79,26 @@ def fit(
             )
         test = result.independence_test
 
-    notes = [
-        "low and high bound the 95% profile-likelihood interval.",
-        f"Log-likelihood: {result.log_likelihood:.5f} (error {result.log_likelihood_error:.0e}).",
-        *(
-            [f"Test of c = 1: statistic {test.statistic:.2f}, p = {test.p_value:.2g}."]
-            if test
-            else []
-        ),
-        *result.notes,
-    ]
+        notes = ["low and high bound the 95% profile-likelihood interval.", *findings(result)]
+
     details = {
         "log_likelihood": result.log_likelihood,
         "log_likelihood_error": result.log_likelihood_error,
-        "independence_test": test._asdict() if test else None,
+        "aic": result.aic,
+        "bic": result.bic,
+        "covariance": {
+            "parameters": list(result.standard_errors),
+            "matrix": result.covariance.tolist(),
+        },
+        "misfits": result.misfits,
+        "independence_test": test._asdict() | {"reliable": not result.misfits} if test else None,
         "notes": result.notes,
     }
 
     def draw(ax: "Axes") -> None:
-        from nhppgp import plot
+        from nhppgp._plots import diagnostics
 
-        plot.records(records, result.model, threshold=threshold, ax=ax)
+        diagnostics(ax, records, result, threshold, settings["resolution"])
 
     destination.send(Table.of_rows(rows, styles=_STYLES, notes=notes, details=details), draw)
     if output:

@@ -1,6 +1,6 @@
 """The plots behind ``nhppgp.plot`` and the commands. Importing this folder loads Matplotlib."""
 
-from nhppgp._plots.fits import records
+from nhppgp._plots.fits import diagnostics, records
 from nhppgp._plots.lives import mean_levels, sample_path, survival, survival_curve
 from nhppgp._plots.policies import (
     around_optimum,
@@ -14,6 +14,7 @@ __all__ = [
     "around_optimum",
     "cost_surface",
     "curve",
+    "diagnostics",
     "mean_levels",
     "one_defect_density",
     "records",

@@ -1,14 +1,23 @@
 """Plots of records against a model."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
 
-from nhppgp._inference import one_defect_from_the_start
-from nhppgp._model import Model
+from nhppgp._inference import Fit, one_defect_from_the_start, residuals
+from nhppgp._laws import Ageing, law_of
+from nhppgp._model import Model, scale_of, scatter_of
 from nhppgp._plots.style import COLOURS, axes, finish
-from nhppgp._records import Inspections, records_of
-from nhppgp._survival import MAX_BARRIER
+from nhppgp._records import Inspections, Records, records_of
+from nhppgp.quadrature._types import Array, Integers
+
+_SHOWN_UNITS, _SHOWN_RESIDUALS = 300, 5_000
+_STEPS, _DRAWN_DEFECTS = 120, 60_000  # of the simulation behind the model's band
+_TIME_GROUPS = 10
 
 
 def records(
@@ -19,31 +28,133 @@ def records(
     ax: Axes | None = None,
 ) -> Axes:
     """Each unit's largest level over time, against the model's median and 90% band for it."""
-    ax = axes(ax)
-    unit, time, seen, inspection, _ = records_of(inspections).history
-    largest = np.zeros(len(time))
-    np.maximum.at(largest, inspection, seen.level)
-    paths = np.split(np.c_[time, largest], np.flatnonzero(np.diff(unit)) + 1)[:300]
+    ax, data = axes(ax), records_of(inspections)
+    unit, time, largest = _largest_levels(data)
+    paths = np.split(np.c_[time, largest], np.flatnonzero(np.diff(unit)) + 1)[:_SHOWN_UNITS]
     ax.add_collection(
         LineCollection(paths, colors="0.45", linewidths=0.6, alpha=0.6, label="records")
     )
     ax.plot(*np.concatenate(paths).T, ".", color="0.3", markersize=3)
 
-    # P(largest level < z at t) is the survival function for the threshold z.
-    x0, t = model.initial_level, np.linspace(0, time.max(), 60)
-    start = [x0] * max(model.initial_defects, one_defect_from_the_start(records_of(inspections)))
-    z = x0 + 1.3 * (largest.max() - x0) * np.linspace(0.02, 1, 30) ** 1.5
-    z = z[model.beta * (z - x0) <= MAX_BARRIER]
-    below = np.array(
-        [model.first_passage(level, start).estimate(t, atol=1e-6).value for level in z]
-    )
-    low, middle, high = np.transpose(
-        [np.interp([0.05, 0.5, 0.95], column, z, left=x0 * bool(start)) for column in below.T]
-    )
+    if one_defect_from_the_start(data) and not model.initial_defects:
+        model = replace(model, initial_defects=1)
+    t, top = np.linspace(0, time.max(), _STEPS + 1), 1.3 * max(largest.max(), threshold or 0.0)
+    drawn = np.minimum(_simulated_largest(model, t), top)
+    low, middle, high = np.quantile(drawn, [0.05, 0.5, 0.95], axis=1)
     ax.fill_between(
         t, low, high, color=COLOURS[0], alpha=0.2, lw=0, label="model, 90% of new units"
     )
-    ax.plot(t, middle, color=COLOURS[0], label="model, median")
+    ax.plot(t, np.where(middle < top, middle, np.nan), color=COLOURS[0], label="model, median")
     if threshold is not None:
         ax.axhline(threshold, color=COLOURS[1], linestyle="--", label="threshold")
     return finish(ax, "time", "largest level of a unit")
+
+
+def diagnostics(
+    ax: Axes,
+    inspections: Inspections,
+    fitted: Fit,
+    threshold: float | None,
+    resolution: float | None,
+) -> None:
+    """In place of these axes: the records, the residuals by time and by unit, and the failures."""
+    figure, data = ax.get_figure(), records_of(inspections)
+    assert isinstance(figure, Figure)
+    ax.remove()
+    failures = threshold is not None and _largest_levels(data)[2].max() >= threshold
+    panels = figure.subplot_mosaic(
+        [["records", "life" if failures else "records"], ["time", "unit"]]
+    )
+    figure.set_size_inches(11, 8)
+    records(inspections, fitted.model, threshold=threshold, ax=panels["records"])
+    if threshold is not None and failures:
+        _life(panels["life"], data, fitted, threshold)
+
+    unit, time, score = residuals(fitted.model, data, resolution or 0.0)
+    if not len(score):
+        for name in "time", "unit":
+            panels[name].set_axis_off()
+        panels["time"].text(0, 0.9, "No residuals: no defect was seen twice.")
+        return
+    _residuals_by_time(panels["time"], time, score)
+    _residuals_by_unit(panels["unit"], unit, score)
+
+
+def _largest_levels(data: Records) -> tuple[Integers, Array, Array]:
+    """The unit, time and largest level of each inspection."""
+    unit, time, seen, inspection, _ = data.history
+    largest = np.zeros(len(time))
+    np.maximum.at(largest, inspection, seen.level)
+    return unit, time, largest
+
+
+def _simulated_largest(model: Model, t: Array) -> Array:
+    """The largest level of some new units, shape (time, unit). Each step has its middle's count."""
+    rng, law = np.random.default_rng(0), law_of(model.arrivals)
+    expected, room = float(law.expected(0.0, t[-1])), model.max_defects or math.inf
+    size = int(np.clip(_DRAWN_DEFECTS / (1 + model.initial_defects + expected), 200, 10_000))
+    on_arrivals, on_rate = scatter_of(model).factors(*rng.random((2, size)))
+    arrived = np.repeat(np.arange(size), rng.poisson(expected * on_arrivals))
+    unit = np.r_[np.repeat(np.arange(size), model.initial_defects), arrived]
+    birth = np.zeros(len(unit))
+    if len(arrived):
+        birth[-len(arrived) :] = law.wait(0.0, expected * rng.random(len(arrived)), t[-1])
+    order = np.lexsort((birth, unit))
+    kept = order[np.arange(len(unit)) - np.searchsorted(unit[order], unit[order]) < room]
+    unit, birth = unit[kept], birth[kept]
+
+    clock, scale = Ageing(model.age_exponent), scale_of(model)
+    grown, largest = np.zeros(len(unit)), np.zeros((len(t), size))
+    for k, (now, before) in enumerate(zip(t, np.r_[0.0, t[:-1]], strict=True)):
+        present = np.bincount(unit, birth <= (before + now) / 2, size)
+        rate = model.alpha * np.exp(np.minimum(math.log(model.c) * np.maximum(present - 1, 0), 300))
+        elapsed = clock.elapsed(
+            np.maximum(before - birth, 0), np.clip(now - birth, 0, now - before)
+        )
+        grown += rng.standard_gamma(rate[unit] * elapsed) / on_rate[unit]
+        np.maximum.at(largest[k], unit, np.where(birth <= now, scale.level(grown), 0.0))
+    return largest
+
+
+def _life(ax: Axes, data: Records, fitted: Fit, threshold: float) -> None:
+    """The fitted cdf, and Kaplan and Meier's estimate from the inspections that found a failure."""
+    from scipy import stats
+
+    unit, time, largest = _largest_levels(data)
+    found, last = np.full(len(data.units), np.inf), np.zeros(len(data.units))
+    np.minimum.at(found, unit, np.where(largest >= threshold, time, np.inf))
+    np.maximum.at(last, unit, time)
+    sample = stats.CensoredData(found[found < np.inf], right=last[found == np.inf])
+    observed = stats.ecdf(sample).cdf
+
+    t = np.linspace(0, 1.25 * time.max(), 26)
+    low, high = fitted.band(threshold, t)
+    ax.fill_between(t, low, high, color=COLOURS[0], alpha=0.2, lw=0, label="95% band")
+    ax.plot(t, fitted.model.first_passage(threshold).cdf(t), color=COLOURS[0], label="fitted life")
+    steps = np.r_[0.0, observed.quantiles], np.r_[0.0, observed.probabilities]
+    ax.step(*steps, where="post", color="0.2", label="found failed at inspections")
+    finish(ax, "time", "share of units failed")
+
+
+def _residuals_by_time(ax: Axes, time: Array, score: Array) -> None:
+    """A trend shows curved growth."""
+    every = 1 + len(time) // _SHOWN_RESIDUALS
+    ax.plot(time[::every], score[::every], ".", color="0.5", markersize=3, alpha=0.6)
+    edges = np.unique(np.quantile(time, np.linspace(0, 1, _TIME_GROUPS + 1)[1:], method="lower"))
+    group = np.searchsorted(edges, time)
+    count = np.bincount(group)
+    middles, means = (np.bincount(group, x) / count for x in (time, score))
+    label = "mean, ± 2 standard errors"
+    ax.errorbar(middles, means, 2 / np.sqrt(count), fmt="o-", color=COLOURS[1], label=label)
+    ax.axhline(0, color="0.2", linewidth=0.8)
+    finish(ax, "time", "residual of an increment")
+
+
+def _residuals_by_unit(ax: Axes, unit: Integers, score: Array) -> None:
+    """Many units outside the band show scatter in growth."""
+    count = np.bincount(unit)
+    totals = np.sort(np.bincount(unit, score)[count > 0] / np.sqrt(count[count > 0]))
+    ax.axhspan(-1.96, 1.96, color=COLOURS[0], alpha=0.2, lw=0, label="should hold 95% or more")
+    ax.plot(np.arange(1, len(totals) + 1), totals, "o", color="0.3", markersize=4)
+    ax.locator_params(axis="x", integer=True)
+    finish(ax, "units, from slowest to fastest", "mean residual, in standard errors")

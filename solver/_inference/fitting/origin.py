@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nhppgp._inference.intervals import one_defect_from_the_start
+from nhppgp._inference.likelihood import one_defect_from_the_start
 from nhppgp._records import Records
 
 
@@ -13,27 +13,40 @@ class Origin(NamedTuple):
 
     defects: int
     level: float
+    unseen: int  # the defects that a unit with no row at time 0 is taken to start with
     notes: tuple[str, ...]
 
 
-def origin_of(records: Records, level: float | None = None) -> Origin:
-    """The mean start of the units that were inspected at time 0, unless its level is stated."""
+def origin_of(records: Records, level: float | None, stated_defects: float | None) -> Origin:
+    """The mean start of the units that were inspected at time 0, apart from what is stated."""
     _, time, seen, inspection, seen_before = records.history
     counts = np.bincount(inspection, minlength=len(time))[time == 0]
     starts, later = seen.level[seen.time == 0], seen.level[~seen_before & (seen.time > 0)]
     notes = []
 
     if one_defect_from_the_start(records):
-        defects, arrived = 1, later[:0]
+        if stated_defects not in (None, 1):
+            raise ValueError(
+                f"initial_defects is fixed at {stated_defects:g}, but records with no defect "
+                "column have one defect in each unit from time 0"
+            )
+        defects, unseen, arrived = 1, 0, later[:0]
         notes.append("Each unit has one defect, which is present from time 0.")
+    elif stated_defects is not None:
+        arrived, defects, unseen = later, int(stated_defects), int(stated_defects)
     else:
-        arrived, defects = later, int(counts.mean() + 0.5) if len(counts) else 0
+        arrived, unseen, defects = later, 0, int(counts.mean() + 0.5) if len(counts) else 0
         if len(starts) and not len(arrived):
             defects = max(defects, 1)  # or nothing would ever grow
         if len(counts) and np.ptp(counts):
             notes.append(
                 f"Units start with {counts.min()} to {counts.max()} defects; initial_defects is "
                 f"{defects}, from their mean of {counts.mean():.3g}."
+            )
+        if defects and (unlisted := len(records.units) - len(counts)):
+            notes.append(
+                "Units with no row at time 0 are taken to start without defects, unless "
+                f"initial_defects is fixed: {unlisted:,}."
             )
 
     if level is None and len(starts):
@@ -53,15 +66,22 @@ def origin_of(records: Records, level: float | None = None) -> Origin:
         notes.append(
             f"Units with no row at time 0 are taken to start at {level:.6g}: {len(later):,}."
         )
-    return Origin(defects, level or 0.0, tuple(notes))
+    return Origin(defects, level or 0.0, unseen, tuple(notes))
 
 
-def start_problems(records: Records, level: float, flat_allowed: bool) -> list[str]:
-    """First readings after time 0 that show no growth from a positive initial level."""
-    seen = records.history.sightings
+def start_problems(records: Records, origin: Origin, flat_allowed: bool) -> list[str]:
+    """First readings after time 0 that cannot have grown from this origin."""
+    (unit, time, seen, inspection, _), level = records.history, origin.level
+    counts = np.bincount(inspection, minlength=len(time))
+    short = (np.diff(unit, prepend=-1) != 0) & (time > 0) & (counts < origin.unseen)
+    missing = [
+        f"unit {records.units[unit[k]]!r}: its first inspection finds {counts[k]} of the "
+        f"{origin.unseen} initial defects"
+        for k in np.flatnonzero(short).tolist()
+    ]
     first = ~records.history.seen_before & (seen.time > 0)
     stuck = (seen.level == level) & (level > 0) & (not flat_allowed)
-    return [
+    return missing + [
         f"row {seen.row[k]}, unit {records.units[seen.unit[k]]!r}: "
         + (
             f"no growth from the initial level of {level:g}; pass --resolution"

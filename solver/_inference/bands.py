@@ -1,0 +1,145 @@
+"""Confidence bands: the uncertainty of a fit's parameters, carried into any result.
+
+The covariance is split into independent axes, and the model is moved both ways along each. The
+changes that a result shows add in quadrature, on a scale on which it is nearly linear: the normal
+quantile of a probability, or the logarithm of a time. This is the delta method, except where a
+scatter is within reach of 0. A result depends on its square and has no slope there, so that axis is
+followed to the end of its interval on one side, and to 0 on the other.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from nhppgp import _checks as checks
+from nhppgp._inference.parameters import POSITIVE, SCATTERS, parameters_of, with_parameters
+from nhppgp._model import Model
+from nhppgp._survival import DEEPEST, FirstPassage, Life
+from nhppgp.quadrature._types import Array
+
+_STEP = 0.5  # standard errors: short enough for a slope, and long against numerical error
+_RESOLVED = 10  # times its error that a probability must be, for its changes to count
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """Of some estimated parameters, in their own units."""
+
+    parameters: tuple[str, ...]
+    matrix: tuple[tuple[float, ...], ...]
+
+    @classmethod
+    def of(cls, parameters: Iterable[str], matrix: Array) -> "Covariance":
+        """Without any parameter that does nothing, and so has an infinite variance."""
+        told = np.isfinite(matrix.diagonal())
+        names = tuple(name for name, kept in zip(parameters, told, strict=True) if kept)
+        return cls(names, tuple(map(tuple, matrix[np.ix_(told, told)].tolist())))
+
+
+class Band:
+    """Compute a result for each of ``models``, stack them, and pass them to a method.
+
+    The first model is the fitted one, and there are two more for each estimated parameter.
+    """
+
+    def __init__(self, model: Model, covariance: Covariance, level: float = 0.95) -> None:
+        if not 0 < checks.finite("level", level) < 1:
+            raise ValueError(f"level must lie between 0 and 1, but is {level}")
+        self._reach = float(special.ndtri((1 + level) / 2))
+        # With scatters first, each has an axis of its own, along which the rest follow.
+        names = sorted(covariance.parameters, key=lambda name: name not in SCATTERS)
+        order = [covariance.parameters.index(name) for name in names]
+        matrix = np.reshape(covariance.matrix, (len(names), len(names)))[np.ix_(order, order)]
+        values = np.array([parameters_of(model)[name] for name in names])
+        logarithmic, signed = np.isin(names, POSITIVE), np.isin(names, SCATTERS)
+
+        def moved(step: Array) -> Model:
+            factors = np.exp(np.where(logarithmic, step, 0) / np.where(logarithmic, values, 1))
+            new = np.where(logarithmic, values * factors, values + step)
+            new[signed] = np.maximum(new[signed], 0.0)
+            return with_parameters(model, dict(zip(names, new.tolist(), strict=True)))
+
+        # An exponent that has to stay positive is moved by half of itself at most.
+        kept_positive = ["age_exponent", *["level_exponent"] * (model.initial_level == 0)]
+        guarded = np.isin(names, kept_positive)
+        self.models, self._steps = [model], []
+        for k, axis in enumerate(np.linalg.cholesky(matrix).T):
+            longest = 0.5 / np.abs(axis[guarded] / values[guarded]).max(initial=1e-300)
+            if signed[k] and values[k] < self._reach * axis[k]:
+                up, down = min(self._reach, longest), min(values[k] / axis[k], longest)
+                self._steps.append(0.0)
+            else:
+                up = down = min(_STEP, self._reach, longest)
+                self._steps.append(up)
+            self.models += [moved(up * axis), moved(-down * axis)]
+
+    def probabilities(self, values: ArrayLike) -> tuple[Array, Array]:
+        """(low, high). Keep digits by passing whichever of a chance and its complement is small."""
+        values = np.asarray(values, dtype=float)
+        scores = special.ndtri(np.clip(values, 1e-300, 1 - 1e-16))
+        down, up = self._margins(scores)
+        low = np.where(down > 0, special.ndtr(scores[0] - down), values[0])
+        high = np.where(up > 0, special.ndtr(scores[0] + up), values[0])
+        return np.minimum(low, values[0]), np.maximum(high, values[0])
+
+    def times(self, values: ArrayLike) -> tuple[Array, Array]:
+        """(low, high). Where only some of the times are infinite, the band is from 0 to inf."""
+        values = np.asarray(values, dtype=float)
+        down, up = self._margins(np.log(np.clip(values, 1e-300, 1e300)))
+        endless = np.isinf(values).any(axis=0) & ~np.isinf(values).all(axis=0)
+        low, high = (values[0] * np.exp(np.where(endless, 0.0, x)) for x in (-down, up))
+        return np.where(endless, 0.0, low), np.where(endless, np.inf, high)
+
+    def _margins(self, scores: Array) -> tuple[Array, Array]:
+        below, above = np.zeros(scores.shape[1:]), np.zeros(scores.shape[1:])
+        for step, up, down in zip(self._steps, scores[1::2], scores[2::2], strict=True):
+            if step:
+                rise = fall = self._reach * np.abs(up - down) / (2 * step)
+            else:
+                rise = np.maximum(np.maximum(up, down) - scores[0], 0.0)
+                fall = np.maximum(scores[0] - np.minimum(up, down), 0.0)
+            below, above = np.hypot(below, fall), np.hypot(above, rise)
+        return below, above
+
+
+def life_band(
+    model: Model,
+    covariance: Covariance,
+    life_of: Callable[[Model], Life],
+    t: ArrayLike,
+    of: str,
+    level: float,
+) -> tuple[Any, Any]:
+    """The band of "cdf" or "sf" at the times ``t``, or of "ppf" at the probabilities ``t``."""
+    checks.one_of("quantity", of, ("cdf", "sf", "ppf"))
+    band = Band(model, covariance, level)
+    lives = [FirstPassage(life_of(each)) for each in band.models]
+    if of == "ppf":
+        low, high = band.times([life.ppf(t) for life in lives])
+        return low[()], high[()]
+
+    t = checks.array("t", t)
+    low, high, early = np.empty(t.shape), np.empty(t.shape), np.less(lives[0].cdf(t), 0.5)
+    for tail, times in ("cdf", early), ("sf", ~early):
+        if times.any():
+            least, most = _tail_band(band, lives, t[times], tail)
+            low[times], high[times] = (least, most) if tail == of else (1 - most, 1 - least)
+    return low[()], high[()]
+
+
+def _tail_band(band: Band, lives: list[FirstPassage], t: Array, tail: str) -> tuple[Array, Array]:
+    """Where a probability is lost in its error, the band is from 0 to that of a larger one."""
+    found = [life.estimate(t, tail) for life in lives]
+    values, errors = np.array([x.value for x in found]), np.array([x.error for x in found])
+    low, high = band.probabilities(values)
+    floors = _RESOLVED * np.maximum(errors, DEEPEST)
+    if (lost := (values < floors).any(axis=0) & (t > 0) & (t < np.inf)).any():
+        floor = min(_RESOLVED * max(floors[:, lost].max(), values[0, lost].max()), 0.5)
+        edge = lives[0].ppf(floor) if tail == "cdf" else lives[0].isf(floor)
+        bound = band.probabilities([life.estimate(edge, tail).value for life in lives])[1]
+        low[lost], high[lost] = 0.0, bound
+    return low, high

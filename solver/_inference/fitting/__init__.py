@@ -1,0 +1,9 @@
+"""Maximum likelihood: from a request to a ``Fit``.
+
+``request`` and ``origin`` turn arguments and records into a ``problem``. ``maximum`` and
+``profile`` solve it by ``climbing``, ``selection`` tries other terms, and ``wording`` reports.
+"""
+
+from nhppgp._inference.fitting.fit import Fit, findings, fit
+
+__all__ = ["Fit", "findings", "fit"]

@@ -1,0 +1,220 @@
+"""``fit``, and the ``Fit`` that it returns."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from nhppgp import _checks as checks
+from nhppgp._inference.bands import Covariance, life_band
+from nhppgp._inference.fitting import wording
+from nhppgp._inference.fitting.maximum import Maximum, maximise
+from nhppgp._inference.fitting.problem import Problem
+from nhppgp._inference.fitting.profile import Profile
+from nhppgp._inference.fitting.request import Request, request_of, untold
+from nhppgp._inference.fitting.selection import Search, in_order, schwarz, significance
+from nhppgp._inference.parameters import SCATTERS, TERMS, parameters_of
+from nhppgp._model import Model, chain_of
+from nhppgp._records import Inspections, read_inspections, records_of
+from nhppgp._survival import Life
+from nhppgp.quadrature._types import Array
+
+
+class LikelihoodRatio(NamedTuple):
+    """Twice the gain in log-likelihood, and its p-value under χ² with one degree of freedom."""
+
+    statistic: float
+    p_value: float
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Fit:
+    """A fitted model, which prints as a summary. Made by ``fit``.
+
+    ``parameters`` holds the arrival law's, alpha, beta, c and the terms that were named, and
+    ``standard_errors`` the estimated ones. ``covariance`` is their matrix, in that order. ``notes``
+    says what was assumed, and what ``free="auto"`` compared. ``log_likelihood_error`` is the error
+    of integrating over the birth times. ``bic`` counts the increments as the observations.
+    """
+
+    model: Model
+    parameters: dict[str, float]
+    standard_errors: dict[str, float]
+    covariance: Array = field(compare=False)
+    log_likelihood: float
+    log_likelihood_error: float
+    aic: float
+    bic: float
+    notes: tuple[str, ...]
+    _problem: Problem = field(compare=False)
+    _best: Maximum = field(compare=False)
+
+    def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
+        """The profile-likelihood interval of an estimated parameter. An end may be 0 or ±inf."""
+        checks.one_of("estimated parameter", name, self.standard_errors)
+        if not 0 < checks.finite("level", level) < 1:
+            raise ValueError(f"level must lie between 0 and 1, but is {level}")
+        if self.standard_errors[name] == math.inf:
+            return -math.inf, math.inf
+        profile, k = Profile(self._problem, self._best), self._problem.free.index(name)
+        low, high = (profile.end(k, sign, level) for sign in (-1, 1))
+        unbounded = low == self._problem.lower[k]  # a search stops just short of an exponent of 0
+        return 0.0 if unbounded and low > 0 else self._problem.value(
+            name, low
+        ), self._problem.value(name, high)
+
+    def band(
+        self, threshold: float, t: ArrayLike, of: str = "cdf", level: float = 0.95
+    ) -> tuple[Any, Any]:
+        """A pointwise confidence band (low, high) for the life of a new system.
+
+        ``of`` is "cdf" or "sf" at the times ``t``, or "ppf" at the probabilities ``t``.
+        """
+        covariance = Covariance.of(self.standard_errors, self.covariance)
+        return life_band(
+            self.model, covariance, lambda x: Life(chain_of(x, threshold)), t, of, level
+        )
+
+    @cached_property
+    def independence_test(self) -> LikelihoodRatio | None:
+        """The likelihood-ratio test of c = 1, or None if c was not estimated.
+
+        It cannot be trusted while there are ``misfits``, which can pass for dependence.
+        """
+        if "c" not in self._problem.free:
+            return None
+        null = self._problem.holding(self._best.point, c=1.0)
+        height = null.likelihood.at(null.model_at(maximise(null).point)).value
+        statistic = max(0.0, 2 * (self.log_likelihood - height))
+        return LikelihoodRatio(statistic, float(special.chdtrc(1, statistic)))
+
+    @property
+    def misfits(self) -> tuple[str, ...]:
+        """The terms that the records ask for, and that were not estimated.
+
+        Each is fitted in turn, and named if it lowers BIC and is significant at 0.25%.
+        """
+        return in_order(self._checks.chosen.terms)
+
+    @cached_property
+    def _checks(self) -> Search:
+        at_maximum = self._problem.holding(self._best.point)
+        return Search(at_maximum, self.log_likelihood, _offered(at_maximum), significance).run()
+
+    def __repr__(self) -> str:
+        table = wording.estimates(self.parameters, self.standard_errors)
+        return "\n".join([*table, "", *findings(self)])
+
+
+def findings(fitted: Fit) -> list[str]:
+    """The lines of a summary that follow the estimates."""
+    return [
+        f"Log-likelihood: {fitted.log_likelihood:.5f} (error {fitted.log_likelihood_error:.0e}). "
+        f"AIC {fitted.aic:.1f}, BIC {fitted.bic:.1f}.",
+        *wording.checks(fitted._checks),  # noqa: SLF001
+        *wording.independence(fitted.independence_test, bool(fitted.misfits)),
+        *fitted.notes,
+    ]
+
+
+def fit(
+    records: Inspections | Any,
+    *,
+    arrivals: str = "constant",
+    free: str | Iterable[str] = (),
+    fixed: Mapping[str, float] | None = None,
+    resolution: float | None = None,
+    max_defects: int | None = None,
+    initial_level: float | None = None,
+) -> Fit:
+    """Estimate a model from inspection records, or a data frame of them, by maximum likelihood.
+
+    - ``arrivals``: "constant", with the parameter ``arrivals``, or "power-law", with ``scale`` and
+      ``shape``. These are estimated, with ``alpha``, ``beta`` and ``c``.
+    - ``free``: the terms to estimate as well, from ``level_exponent``, ``age_exponent``,
+      ``growth_scatter``, ``arrival_scatter`` and ``scatter_link``. "auto" chooses them by BIC.
+    - ``fixed``: values at which to hold any of those, or ``initial_defects``.
+    - ``resolution``: an increment of zero is growth below this size.
+    - ``initial_level``: where defects start. By default the rows at time 0 tell it, or it is 0.
+
+    Inconsistent records raise a ``ValueError`` that lists the problems.
+    """
+    data = records_of(records if isinstance(records, Inspections) else read_inspections(records))
+    if not (isinstance(free, Iterable) or free is None):
+        raise ValueError(f"free must be a list of names or 'auto', not {free!r}")
+    terms = [free] if isinstance(free, str) else list(() if free is None else free)
+    held = dict(fixed or {})
+    if (
+        initial_level is not None
+        and held.setdefault("initial_level", initial_level) != initial_level
+    ):
+        raise ValueError("initial_level is given twice, with different values")
+
+    named = [name for name in terms if name != "auto"]
+    request = request_of(data, arrivals, named, held, resolution, max_defects)
+    return _solve(_with_chosen_terms(request) if "auto" in terms else request)
+
+
+def _offered(problem: Problem) -> list[str]:
+    """The terms that are not estimated, but could be."""
+    held = set(parameters_of(problem.model)) - set(problem.free)
+    return [name for name in TERMS if name in held - set(untold(problem.cases, held))]
+
+
+def _with_chosen_terms(request: Request) -> Request:
+    plain = request.problem.holding(maximise(request.problem).point)
+    offered = [name for name in _offered(plain) if name not in request.stated]
+    search = Search(plain, plain.likelihood.at(plain.model).value, offered, schwarz).run()
+    terms, model, _ = search.chosen
+    return request._replace(
+        problem=plain.changed(model, {*plain.free, *terms}),
+        shown=request.shown | terms,
+        notes=request.notes + wording.candidates(search),
+    )
+
+
+def _solve(request: Request) -> Fit:
+    problem, notes = request.problem, list(request.notes)
+    best = maximise(problem)
+    model = problem.model_at(best.point)
+    height = problem.likelihood.at(model)
+
+    # The curvature says little about a scatter of 0, so its error comes from its interval.
+    for k in np.flatnonzero(best.pinned & np.isin(problem.free, SCATTERS)).tolist():
+        best.covariance[k, k] = (min(Profile(problem, best).end(k, 1, 0.95), 30.0) / 1.96) ** 2
+        notes.append(
+            f"The estimate of {problem.free[k]} is 0: units differ no more than by chance."
+        )
+    spreads = np.sqrt(best.covariance.diagonal())
+    errors = {
+        name: problem.standard_error(name, *pair)
+        for name, *pair in zip(problem.free, best.point.tolist(), spreads.tolist(), strict=True)
+    }
+
+    values = {name: x for name, x in parameters_of(model).items() if name in request.shown}
+    names = [name for name in values if name in errors]
+    order = [problem.free.index(name) for name in names]
+    scales = np.array([errors[name] for name in names]) / spreads[order]
+    covariance = best.covariance[np.ix_(order, order)] * np.outer(scales, scales)
+    if "scatter_link" in errors and not model.arrival_scatter:
+        covariance[-1, -1] = errors["scatter_link"] = math.inf
+        notes.append("Without scatter in arrivals, scatter_link does nothing and cannot be told.")
+
+    return Fit(
+        model=model,
+        parameters=values,
+        standard_errors={name: errors[name] for name in names},
+        covariance=covariance,
+        log_likelihood=height.value,
+        log_likelihood_error=height.error,
+        aic=2 * len(names) - 2 * height.value,
+        bic=math.log(problem.observations) * len(names) - 2 * height.value,
+        notes=tuple(notes),
+        _problem=problem,
+        _best=best,
+    )

@@ -1,0 +1,136 @@
+"""The maximum of the likelihood: roughly on few points, and then until fresh points confirm it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from nhppgp._inference.fitting.climbing import DIFFERENCE, axes_of, climb, derivatives, gradient
+from nhppgp._inference.fitting.problem import Landscape, Problem
+from nhppgp._inference.parameters import SCATTERS, parameters_of
+from nhppgp.quadrature._estimate import ConvergenceError
+from nhppgp.quadrature._types import Array, Mask
+
+_ROUGH_WORK, _FULL_WORK = 30_000, 150_000  # rows times points, if the records allow so few
+_ROUNDS, _ATTEMPTS = 20, 12
+_ROUGH_GAIN = 0.003  # in log-likelihood, below which a rough climb stops
+_SETTLED = 0.05  # standard errors by which fresh points may move the maximum
+_EXACTLY_SETTLED = 1e-4  # the same without sampling; the step is then taken, and squares this
+_FIRST_SCATTER = 0.5  # the coordinate that a scatter starts from, clear of its bound
+
+
+class Maximum(NamedTuple):
+    point: Array
+    covariance: Array  # of the coordinates
+    points: int
+    pinned: Mask  # a scatter at 0, and a link that has nothing to act on; their variance is a guess
+
+
+class Approach(NamedTuple):
+    point: Array
+    covariance: Array
+    height: float
+    landscape: Landscape
+
+
+def approach(problem: Problem) -> Approach:
+    """Climb on few points, and place them anew whenever the climb leaves them behind."""
+    point = problem.point(parameters_of(problem.model))
+    point[np.isin(problem.free, SCATTERS) & (point == 0)] = _FIRST_SCATTER
+    points = problem.likelihood.points_within(_ROUGH_WORK, 32, 512)
+    covariance: Array = np.eye(len(point)) / (1 + problem.observations)
+    # A link acts only through the scatter in arrivals, which must not vanish before it is found.
+    waiting = np.isin(problem.free, "arrival_scatter") & ("scatter_link" in problem.free)
+    for seed in range(_ROUNDS):
+        f = problem.near(point, points, seed)
+        covariance = _rough_covariance(f, point, covariance)
+        if seed == 0 and waiting.any() and problem.model.scatter_link == 0:
+            point = climb(f, point, axes_of(covariance, ~waiting), problem.lower, 0.1).point
+            covariance = _rough_covariance(f, point, covariance)
+        point, height, reached = climb(f, point, axes_of(covariance), problem.lower, _ROUGH_GAIN)
+        if reached and f.suits(point):
+            break
+    return Approach(point, covariance, height, f)
+
+
+def _rough_covariance(f: Landscape, point: Array, covariance: Array) -> Array:
+    """From the size of the curvature, whatever its sign; at most about 1 in any direction."""
+    axes = axes_of(covariance)
+    inside = np.maximum(point, f.problem.lower + 2 * DIFFERENCE * np.abs(axes).sum(axis=1))
+    with np.errstate(invalid="ignore"):
+        curvature = derivatives(f, inside, axes, rough=True)[1]
+    if not np.isfinite(curvature).all():
+        return covariance
+    sizes, directions = np.linalg.eigh(curvature)
+    sizes = np.maximum(np.abs(sizes), 1e-9 * np.abs(sizes).max(initial=0.0))
+    precision = directions * sizes @ directions.T + axes.T @ axes
+    return np.asarray(axes @ np.linalg.solve(precision, axes.T) + 1e-14 * np.eye(len(point)))
+
+
+def maximise(problem: Problem) -> Maximum:
+    """Come near, then take Newton steps on fresh points until these no longer move the maximum."""
+    likelihood, lower = problem.likelihood, problem.lower
+    points = likelihood.points_within(_FULL_WORK, 128, 2048)
+    if not problem.free:
+        return Maximum(np.empty(0), np.empty((0, 0)), points, np.empty(0, dtype=bool))
+    point, covariance, _, _ = approach(problem)
+    settled, distance = _SETTLED if likelihood.sampled else _EXACTLY_SETTLED, math.inf
+    pinned = np.zeros(len(point), dtype=bool)
+
+    for attempt in range(_ATTEMPTS):
+        f = problem.near(point, points, seed=_ROUNDS + attempt)
+        before, pinned = pinned, _pinned(f, point, covariance)
+        point = np.where(pinned, 0.0, point)
+        # Sampling noise, not the curvature, limits a step as short as the last.
+        known = likelihood.sampled > 0 and distance < 0.3 and (pinned == before).all()
+        newton = _newton(f, point, covariance, pinned, known)
+        if newton is None:
+            covariance, distance = _rough_covariance(f, point, covariance), math.inf
+            point = climb(f, point, axes_of(covariance), lower, _ROUGH_GAIN / 100).point
+            continue
+        step, distance, covariance = newton
+        if distance < settled and (point + step >= lower).all():
+            return Maximum(point + step, covariance, points, pinned)
+        point = np.maximum(point + step, lower)
+        if attempt > 0 and likelihood.can_hold(2 * points):
+            points *= 2
+
+    travelled = np.abs(point - problem.point(parameters_of(problem.model)))
+    name = problem.free[int(np.argmax(travelled))]
+    raise ConvergenceError(
+        f"the likelihood has no clear maximum: {name} is still moving at "
+        f"{parameters_of(problem.model_at(point))[name]:.3g}; if the records cannot tell it, hold "
+        "it fixed"
+    )
+
+
+def _pinned(f: Landscape, point: Array, covariance: Array) -> Mask:
+    """The scatters so near 0 that differences would cross it, and a link left idle by that."""
+    free = np.array(f.problem.free)
+    pinned = np.isin(free, SCATTERS) & (point < 2 * DIFFERENCE * np.sqrt(covariance.diagonal()))
+    return np.asarray(pinned | ((free == "scatter_link") & pinned[free == "arrival_scatter"].any()))
+
+
+def _newton(
+    f: Landscape, point: Array, covariance: Array, pinned: Mask, known: bool
+) -> tuple[Array, float, Array] | None:
+    """A step, its length in standard errors, and the covariance. None if no maximum is near."""
+    errors = np.sqrt(covariance.diagonal())
+    for nudge in DIFFERENCE * np.diag(errors)[pinned]:
+        if f(point + nudge) - f(point) > 2 * _SETTLED * DIFFERENCE:
+            return None
+    axes = axes_of(covariance, ~pinned)
+    if known:
+        slope = gradient(f, point, axes)
+    else:
+        with np.errstate(invalid="ignore"):
+            slope, curvature = derivatives(f, point, axes)
+        if not np.isfinite(curvature).all() or (np.linalg.eigvalsh(curvature) < 1e-4).any():
+            return None
+        whitening = np.linalg.inv(np.linalg.cholesky(curvature))
+        axes, slope = axes @ whitening.T, whitening @ slope
+    covariance = axes @ axes.T + np.diag(pinned * errors**2)
+    distance = float(np.linalg.norm(slope))
+    if not (distance < 1 and covariance.diagonal().max() < 1e4):
+        return None
+    return axes @ slope, distance, covariance
