@@ -30,7 +30,7 @@ def sweep():
         times = t * np.array([1e-4, 0.3, 1, 3])
         chf = np.array([independent_chf(model, threshold, x, *start) for x in times])
         for name, exact in ("sf", np.exp(-chf)), ("cdf", -np.expm1(-chf)):
-            result = model.first_passage(threshold, *start).estimate(times, name)
+            result = model.first_passage(threshold, *start).estimate(times, name, "sweep")
             rounding = 1e-13 * chf * np.exp(-chf) + 1e-300  # of the closed form's own integral
             worst = max(worst, (abs(result.value - exact) / (result.error + rounding)).max())
     report("sweep, 200 models: worst true over reported error", worst, "<=", 1)
@@ -42,7 +42,7 @@ def literal():
         ratios, gaps = [], []
         for seed in range(200):
             life, t = random_problem(seed, cap=3)
-            result, exact = life.estimate(t, method=method), life.estimate(t)
+            result, exact = life.estimate(t, method=method), life.estimate(t, method="sweep")
             gaps.append(abs(result.value - exact.value))
             ratios.append(gaps[-1] / (result.error + exact.error))
         report(
@@ -69,8 +69,8 @@ def limits():
         ("4,850 defects and β × threshold = 5,000", 1, 5000, 4850),
     ):
         model = ng.Model(rate, 1, 1, 1)
-        time, sf = harness.timed(partial(model.first_passage(threshold).sf, t))
-        gap = abs(sf - np.exp(-independent_chf(model, threshold, t)))
+        time, sf = harness.timed(partial(model.first_passage(threshold).estimate, t, "sf", "sweep"))
+        gap = abs(sf.value - np.exp(-independent_chf(model, threshold, t)))
         report(f"sweep, {name}, in {time:.0f} s: true error", gap, "<=", 1e-12)
 
 

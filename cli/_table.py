@@ -10,7 +10,7 @@ import numpy as np
 from nhppgp import FirstPassage
 from nhppgp import _checks as checks
 from nhppgp._study import MAX_ROWS, Scenario, plain, reliability_table
-from nhppgp._survival import DEEPEST, METHODS, Life, Tolerance
+from nhppgp._survival import DEEPEST, METHODS, SOLVERS, Life, Tolerance
 from nhppgp.cli import _options as options
 from nhppgp.cli._formats import Digits, Table
 from nhppgp.cli._output import Destination
@@ -41,7 +41,7 @@ _STYLES = {
 @click.command()
 @options.scenario_options(options.MODEL | options.STATE, lists=True)
 @click.option("--times", help="start:stop:step or a comma list.  [default: most of the life]")
-@click.option("--method", type=click.Choice(METHODS), default="sweep", help="For sf and cdf.")
+@click.option("--method", type=click.Choice(METHODS), default="auto", help="For sf and cdf.")
 @click.option("--atol", type=float, help="Absolute tolerance of sf and cdf.")
 @click.option("--rtol", type=float, help="Relative tolerance of sf and cdf.")
 @click.option("--digits", type=click.IntRange(1), help="Give sf to this many significant digits.")
@@ -64,7 +64,7 @@ def table(
     Flags override the file. A comma list, as in --c 1,1.1,2, gives one curve for each value.
     """
     stated, tolerance = None if times is None else parse_times(times), Tolerance(atol, rtol)
-    if digits and (method != "sweep" or tolerance.given):
+    if digits and (method not in SOLVERS or tolerance.given):
         raise ValueError("--digits has a method of its own; drop --method, --atol and --rtol")
     if scenario.count() * (21 if stated is None else len(stated)) > MAX_ROWS:
         raise ValueError(f"the table is past the limit of {MAX_ROWS:,} rows")
@@ -82,7 +82,7 @@ def table(
         curves.append(curve | (_precise(FirstPassage(life), stated, digits) if digits else {}))
 
     used, kind = max(methods)
-    notes = [] if used == "sweep" else [f"sf and cdf by {used}; pdf and hf by the sweep."]
+    notes = [f"Only sf and cdf are by {used}."] if digits or method not in SOLVERS else []
     notes += ["The error is the half-width of a 99% interval."] * (kind == "ci99")
     if any(np.isnan(curve["hf"] + curve["pdf"]).any() for curve in curves):
         notes.append("pdf or hf is left out where the probabilities are too small to give it.")

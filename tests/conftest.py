@@ -21,6 +21,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(params=["auto", "sweep"])
+def solve(request):
+    """A quantity by each method, since "auto" does not sweep where a closed form holds."""
+    return lambda life, t, of="sf", **tolerance: (
+        life.estimate(t, of, request.param, **tolerance).value
+    )
+
+
 @pytest.fixture
 def run(capsys):
     """Run the command in this process."""

@@ -13,7 +13,7 @@ from nhppgp._study import run as running
 STORED = ROOT / "tests" / "data" / "release-1.0"
 PINNED = json.loads((STORED / "interface.json").read_text())
 # Defaults that are spelled differently now, and give what they gave for any model of the release.
-RESPELLED = {("levels", "()"): "None"}
+RESPELLED = {("levels", "()"): "None", ("method", "'sweep'"): "'auto'"}
 MAINTENANCE = EXAMPLES / "maintenance-1.toml"
 
 
@@ -31,8 +31,10 @@ def call_breaks(old, new):
 
 
 def flag_breaks(old, new):
+    default = repr(old["default"])
     return (
-        (old["type"], old["default"]) != (new["type"], new["default"])
+        old["type"] != new["type"]
+        or repr(new["default"]) not in (default, RESPELLED.get(("method", default)))
         or not set(old["choices"]) <= set(new["choices"])
         or new["required"] > old["required"]
         or new["multiple"] < old["multiple"]

@@ -13,27 +13,29 @@ import nhppgp as ng
 @pytest.mark.parametrize("case", references("survival"))
 def test_reference_values(case):
     life = life_of(case)
-    assert_allclose(life.sf(case["times"]), case["sf"], rtol=0, atol=2e-12)
-    assert_allclose(life.cdf(case["times"]), case["cdf"], rtol=1e-8)
+    for method in ["auto", "sweep"] if life.estimate(0).method != "sweep" else ["sweep"]:
+        sf, cdf = (life.estimate(case["times"], of, method).value for of in ("sf", "cdf"))
+        assert_allclose(sf, case["sf"], rtol=0, atol=2e-12)
+        assert_allclose(cdf, case["cdf"], rtol=1e-8)
 
 
 @pytest.mark.parametrize(("threshold", "t"), [(60, 0.5), (8, 1e-9), (150, 45), (0.01, 1e-12)])
-def test_small_cdf_keeps_relative_accuracy(threshold, t):
+def test_small_cdf_keeps_relative_accuracy(threshold, t, solve):
     model = ng.Model(1, 1, 1, 1)
     exact = -math.expm1(-independent_chf(model, threshold, t))
     assert 1e-30 < exact < 1e-15
-    assert_allclose(model.first_passage(threshold).cdf(t), exact, rtol=1e-9)
+    assert_allclose(solve(model.first_passage(threshold), t, "cdf"), exact, rtol=1e-9)
 
 
 @pytest.mark.parametrize(("rate", "levels", "t"), [(1, [], 75), (8, [], 16), (1, [2, 7.5], 15)])
-def test_small_sf_keeps_relative_accuracy(rate, levels, t):
+def test_small_sf_keeps_relative_accuracy(rate, levels, t, solve):
     model = ng.Model(rate, 1, 1, 1)
     life, chf = model.first_passage(8, levels), independent_chf(model, 8, t, levels)
     before, after = (independent_chf(model, 8, t + h, levels) for h in (-1e-3, 1e-3))
     assert 45 < chf < 69
-    assert_allclose(life.sf(t), math.exp(-chf), rtol=1e-6)
-    assert_allclose(life.chf(t), chf, rtol=1e-6)
-    assert_allclose(life.hf(t), (after - before) / 2e-3, rtol=1e-6)
+    assert_allclose(solve(life, t), math.exp(-chf), rtol=1e-6)
+    assert_allclose(solve(life, t, "chf"), chf, rtol=1e-6)
+    assert_allclose(solve(life, t, "hf"), (after - before) / 2e-3, rtol=1e-6)
 
 
 def test_deep_tail_under_a_cap():
@@ -44,23 +46,25 @@ def test_deep_tail_under_a_cap():
     assert_allclose(life.sf(60), factor * math.exp(-60), rtol=1e-6)
 
 
-def test_a_small_cdf_just_after_a_break():
+def test_a_small_cdf_just_after_a_break(solve):
     model = ng.Model(ng.Piecewise([2.4], [0, 0.136]), 1, 1, 1)
     life, t = model.first_passage(2.9, age=2.35), np.linspace(0.3, 0.8, 11)
     exact = [-math.expm1(-independent_chf(model, 2.9, x, age=2.35)) for x in t]
-    assert_allclose(life.cdf([*t, 4.4])[:-1], exact, rtol=1e-9)
+    assert_allclose(solve(life, [*t, 4.4], "cdf")[:-1], exact, rtol=1e-9)
 
 
-def test_a_tiny_hazard_on_a_plateau():
+def test_a_tiny_hazard_on_a_plateau(solve):
     """Once arrivals have ended, the hazard at c = 1 is λ (P(t - 2, βz) - P(t, βz))."""
     life = ng.Model(ng.Piecewise([2], [0.5, 0]), 1, 1, 1).first_passage(3)
-    assert_allclose(life.hf(25), 0.5 * -np.diff(special.gammainc([23, 25], 3))[0], rtol=1e-6)
+    assert_allclose(
+        solve(life, 25, "hf"), 0.5 * -np.diff(special.gammainc([23, 25], 3))[0], rtol=1e-6
+    )
 
 
-def test_high_threshold():
+def test_high_threshold(solve):
     model, t = ng.Model(0.001, 1, 1, 1), np.array([4900.0, 5200.0])
     exact = [math.exp(-independent_chf(model, 5000, x)) for x in t]
-    assert_allclose(model.first_passage(5000).sf(t), exact, rtol=0, atol=1e-12)
+    assert_allclose(solve(model.first_passage(5000), t), exact, rtol=0, atol=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -78,10 +82,10 @@ def test_a_function_matches_the_built_in_law(function, law):
     assert_allclose(own.sf([1, 4, 8]), built_in.sf([1, 4, 8]), rtol=0, atol=2e-12)
 
 
-def test_an_intensity_is_not_called_beyond_the_times_asked_for():
+def test_an_intensity_is_not_called_beyond_the_times_asked_for(solve):
     model = ng.Model(ng.Intensity(lambda t: 1 - t / 5), 1, 1, 1)
     exact = math.exp(-independent_chf(model, 3, 5))
-    assert_allclose(model.first_passage(3).sf(5), exact, rtol=0, atol=1e-12)
+    assert_allclose(solve(model.first_passage(3), 5), exact, rtol=0, atol=1e-12)
 
 
 def test_extreme_dependence_means_that_the_second_defect_kills():
@@ -90,10 +94,10 @@ def test_extreme_dependence_means_that_the_second_defect_kills():
     assert_allclose(life.pdf(2.0), 2 * math.exp(-2), rtol=1e-6)
 
 
-def test_a_long_chain_matches_the_closed_form():
+def test_a_long_chain_matches_the_closed_form(solve):
     model = ng.Model(40, 1, 1, 1)
     exact = math.exp(-independent_chf(model, 12, 6))
-    assert_allclose(model.first_passage(12).sf(6), exact, rtol=0, atol=1e-12)
+    assert_allclose(solve(model.first_passage(12), 6), exact, rtol=0, atol=1e-12)
 
 
 def test_a_vanishing_growth_is_a_constant_rate():
@@ -110,9 +114,9 @@ def test_shapes_order_and_repeats():
     assert_allclose(grid, [[0.6497116088531, 0.9999013304159], [0.6497116088531, 0.9906798840759]])
 
 
-def test_a_time_just_past_a_power_of_two():
+def test_a_time_just_past_a_power_of_two(solve):
     life = ng.Model(1e-3, 1e-3, 1).first_passage(2)
-    assert life.sf(np.nextafter(1024, 2000)) == pytest.approx(life.sf(1024), abs=2e-12)
+    assert solve(life, np.nextafter(1024, 2000)) == pytest.approx(solve(life, 1024), abs=2e-12)
 
 
 def test_ends_of_time():
@@ -154,10 +158,10 @@ def test_an_impossible_tolerance_raises_with_the_best_estimate():
     assert best.value == pytest.approx(0.6497116088531, abs=1e-12)
 
 
-def test_a_stated_relative_tolerance_reaches_below_the_default_range():
+def test_a_stated_relative_tolerance_reaches_below_the_default_range(solve):
     model = ng.Model(1, 1, 1, 1)
-    estimate = model.first_passage(8).estimate(110, rtol=1e-5)
-    assert_allclose(estimate.value, math.exp(-independent_chf(model, 8, 110)), rtol=1e-5)
+    sf = solve(model.first_passage(8), 110, rtol=1e-5)
+    assert_allclose(sf, math.exp(-independent_chf(model, 8, 110)), rtol=1e-5)
 
 
 def test_a_density_after_a_late_start_of_arrivals():

@@ -22,7 +22,7 @@ def test_closed_form_at_c_1_lies_within_the_reported_error(model, threshold, sha
     life = model.first_passage(threshold, levels, age)
     chf = np.array([independent_chf(model, threshold, t, levels, age) for t in TIMES])
     for name, exact in (("sf", np.exp(-chf)), ("cdf", -np.expm1(-chf))):
-        estimate = life.estimate(TIMES, name)
+        estimate = life.estimate(TIMES, name, "sweep")
         assert (estimate.error <= 1e-12).all()
         assert (abs(estimate.value - exact) <= estimate.error + 2e-14 * exact).all()
 
@@ -31,8 +31,9 @@ def test_closed_form_at_c_1_lies_within_the_reported_error(model, threshold, sha
 def test_one_defect_is_a_gamma_process(alpha, beta, threshold, share):
     life = ng.Model(3, alpha, beta, 2, max_defects=1).first_passage(threshold, [share * threshold])
     gap = beta * (threshold - share * threshold)
-    assert_allclose(life.sf(TIMES), special.gammainc(alpha * TIMES, gap), rtol=0, atol=1e-12)
-    assert_allclose(life.cdf(TIMES), special.gammaincc(alpha * TIMES, gap), rtol=1e-9)
+    sf, cdf = (life.estimate(TIMES, of, "sweep").value for of in ("sf", "cdf"))
+    assert_allclose(sf, special.gammainc(alpha * TIMES, gap), rtol=0, atol=1e-12)
+    assert_allclose(cdf, special.gammaincc(alpha * TIMES, gap), rtol=1e-9)
 
 
 @given(models(), thresholds, shares)

@@ -6,13 +6,12 @@ folders here. ``FirstPassage`` is the public face of a ``Life``.
 
 from nhppgp._survival.adjoint import Fleet, Weights
 from nhppgp._survival.chain import MAX_BARRIER, MAX_DEFECTS, Chain, refusal
-from nhppgp._survival.distribution import METHODS, Life, require
+from nhppgp._survival.distribution import METHODS, SOLVERS, Life, require
 from nhppgp._survival.life import FirstPassage
 from nhppgp._survival.literal import Integrand, Sampled, sample
 from nhppgp._survival.mean_levels import lemma_1, lemma_3, mean_level
-from nhppgp._survival.summaries import failure_and_downtime, survival_by_arrivals
-from nhppgp._survival.sweep import reach
-from nhppgp._survival.tolerance import DEEPEST, QUANTITIES, Tolerance
+from nhppgp._survival.sweep import failure_and_downtime, reach, survival_by_arrivals
+from nhppgp._survival.tolerance import DEEPEST, QUANTITIES, Tolerance, met
 
 __all__ = [
     "DEEPEST",
@@ -20,6 +19,7 @@ __all__ = [
     "MAX_DEFECTS",
     "METHODS",
     "QUANTITIES",
+    "SOLVERS",
     "Chain",
     "FirstPassage",
     "Fleet",
@@ -32,6 +32,7 @@ __all__ = [
     "lemma_1",
     "lemma_3",
     "mean_level",
+    "met",
     "reach",
     "refusal",
     "require",

@@ -26,6 +26,8 @@ _TAIL = 1e-60
 
 def lemma_6(chain: Chain, t: float) -> tuple[float, float]:
     """Lower and upper bounds on sf at a finite t > 0, widened by their own rounding."""
+    if chain.scatter or not chain.ageing.steady:
+        raise ValueError("bounds does not take scatter or an age_exponent")
     stop, reason = reach(chain, t, _TAIL)
     if reason == "dead":
         return 0.0, _TAIL

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nhppgp._laws import Ageing, Law, Scatter, Supplied
+from nhppgp.quadrature._antiderivative import Antiderivative
 from nhppgp.quadrature._special import gamma_p, gamma_q, log_gamma_p, log_poisson, poisson_range
 from nhppgp.quadrature._types import Array, Integers
 
@@ -48,6 +49,26 @@ class Chain:
         """A growth that one defect of every system with defects must stay under."""
         return min(self.gaps, default=self.barrier)
 
+    @property
+    def supplied(self) -> bool:
+        """Whether the intensity is a user's function, which may not be defined for all time."""
+        return isinstance(self.law, Supplied)
+
+    @cached_property
+    def complete(self) -> bool:
+        """Whether no further defect can arrive."""
+        return self.room == 0 or (not self.supplied and self.law.total(self.age) == 0)
+
+    @cached_property
+    def time_scale(self) -> float:
+        """A time by which little has happened yet, but not much less."""
+        shape = max(self.first_gap, 1.0) / 2 / max(self.rate_range(0, 0)[1], 1e-280)
+        slowest = min(float(self.ageing.wait(max(self.defect_ages, default=0.0), shape)), 1e280)
+        t = 2.0 ** (math.floor(math.log2(max(slowest, 1e-250))) - 60)
+        while 2 * t <= slowest and self.capped(float(self.expected(t))) < 2:
+            t *= 2
+        return t
+
     @cached_property
     def may_freeze(self) -> bool:
         """Whether endless arrivals can slow the growth so much that the system never fails."""
@@ -56,13 +77,13 @@ class Chain:
     @cached_property
     def endless(self) -> bool:
         """Whether the intensity has an infinite integral, so that a defect is sure to come."""
-        if isinstance(self.law, Supplied):
+        if self.supplied:
             return self.expects(_AS_GOOD_AS_ENDLESS)
         return self.law.total(self.age) == math.inf
 
     def expects(self, count: float) -> bool:
         """Whether Λ ever passes ``count``. A user's function is not called far beyond that time."""
-        if isinstance(self.law, Supplied):
+        if self.supplied:
             t, span, expected = 0.0, 1e-9, 0.0
             while t < 1e30:
                 gain = float(self.law.expected(self.age + t, span))
@@ -93,6 +114,27 @@ class Chain:
     def jumps(self) -> list[float]:
         """The times from now at which λ is known not to be smooth."""
         return [point - self.age for point in self.law.jumps() if point > self.age]
+
+    def smooth_edges(self, since: float, stop: float) -> Array:
+        """Times before ``stop`` between which λ is smooth. For a function they are searched for."""
+        if not self.supplied:
+            return np.array([t for t in self.jumps() if t < stop])
+        found = Antiderivative(
+            lambda s: self.law.rate(self.age + s),
+            stop,
+            since=since,
+            breaks=self.jumps(),
+            origin=self.age,
+        )
+        return found.edges[1:-1]
+
+    def untouched(self, expected: float) -> float:
+        """The chance of no arrival where this many are expected."""
+        return math.exp(-expected)
+
+    def arrivals_until(self, chf: Array) -> Array:
+        """The expected arrivals at which the chance of none has fallen to exp(-chf)."""
+        return chf
 
     def log_start(self, a: Array) -> Array:
         """log ∏ P(a, gap_i): the defects present at the start all survive a shape a."""

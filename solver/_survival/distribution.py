@@ -1,24 +1,33 @@
 """The law of the life as the numerics see it: every route to it, behind one object."""
 
+import contextlib
 import math
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from functools import partial
+from operator import methodcaller
+from typing import TypeVar
 
 import numpy as np
 
 from nhppgp._survival.bounds import lemma_6
 from nhppgp._survival.chain import Chain
+from nhppgp._survival.ends import at_the_end, at_the_start, finite_moment
 from nhppgp._survival.literal import Series
-from nhppgp._survival.summaries import moment, quantiles
+from nhppgp._survival.readings import in_any_order
+from nhppgp._survival.route import Route
+from nhppgp._survival.routing import Routes
 from nhppgp._survival.sweep import Sweeps
-from nhppgp._survival.tolerance import Tolerance
+from nhppgp._survival.tolerance import Allowance, Tolerance, Wanted, met
 from nhppgp.quadrature._estimate import ConvergenceError, Estimate
 from nhppgp.quadrature._ordered import Scheme
 from nhppgp.quadrature._types import Array, Mask
 
-METHODS = ("sweep", "adaptive", "qmc", "simplex")
+SOLVERS = ("auto", "sweep")
+METHODS = (*SOLVERS, "adaptive", "qmc", "simplex")
 _BEFORE_START = {"sf": 1.0, "cdf": 0.0, "pdf": 0.0, "hf": 0.0, "chf": 0.0}
 _FAILED = {"sf": 0.0, "cdf": 1.0, "pdf": 0.0, "hf": math.inf, "chf": math.inf}
+_LEAST_QUANTILE = 1e-275
+_T = TypeVar("_T")
 
 
 class Life:
@@ -26,28 +35,30 @@ class Life:
 
     def __init__(self, chain: Chain) -> None:
         self.chain = chain
+        self._routes = Routes(chain)
+        self.promise = self._routes.promise
 
-    @cached_property
+    @property
     def sweeps(self) -> Sweeps:
-        self._require_plain()
-        return Sweeps(self.chain)
-
-    def _require_plain(self) -> None:
-        if self.chain.scatter or not self.chain.ageing.steady:
-            raise ValueError("first_passage does not take scatter or an age_exponent")
+        """The sweeps of a chain without scatter or ageing, for what is read off their curves."""
+        sweeps = self._routes.sweep
+        assert isinstance(sweeps, Sweeps)
+        return sweeps
 
     def estimate(
         self,
         t: Array,
         quantity: str,
         tolerance: Tolerance,
-        method: str = "sweep",
+        method: str = "auto",
         seed: int = 0,
         rule: Callable[[int], Scheme | None] | None = None,
     ) -> Estimate:
         """A quantity that meets the tolerance."""
-        if method == "sweep":
-            return require(self.best(t, {quantity: tolerance})[quantity], quantity, t, tolerance)
+        if method in SOLVERS:
+            allowance = tolerance.allowance(quantity, self.promise)
+            estimate = self.best(t, {quantity: allowance}, method)[quantity]
+            return require(estimate, quantity, t, allowance)
         if quantity not in ("sf", "cdf"):
             raise ValueError(
                 f"the method {method!r} gives sf and cdf only; {quantity} needs the sweep"
@@ -55,9 +66,23 @@ class Life:
         series, inner = Series(self.chain, quantity == "cdf", method, seed, rule), self._inner(t)
         return series.estimate(t, inner, self._ends(quantity, t, inner), tolerance)
 
+    def best(
+        self, t: Array, wanted: Wanted, method: str = "auto", hazard_floor: float = 0.0
+    ) -> dict[str, Estimate]:
+        """The best estimates of several quantities, not yet held to their allowances.
+
+        Hazards are not pursued where sf is known to be below ``hazard_floor``.
+        """
+        *preferred, last = self._routes.of(method)
+        for route in preferred:
+            with contextlib.suppress(ConvergenceError):
+                found = self._by(route, t, wanted, hazard_floor)
+                if all(_settled(found, quantity, wanted, t) for quantity in wanted):
+                    return found
+        return self._by(last, t, wanted, hazard_floor)
+
     def bounds(self, t: Array) -> tuple[Array, Array]:
         """Lemma 6."""
-        self._require_plain()
         inner = self._inner(t)
         ends = self._ends("sf", t, inner)
         lower, upper = np.array(ends.value - ends.error), np.array(ends.value + ends.error)
@@ -67,7 +92,37 @@ class Life:
 
     def moment(self, which: str) -> float:
         """The "mean" or the "var"."""
-        return 0.0 if self.chain.failed else moment(self.sweeps, which)
+        if self.chain.failed:
+            return 0.0
+        if not finite_moment(self.chain, 1 if which == "mean" else 2):
+            return math.inf
+        return self._first(lambda route: route.moment(which, self.promise))
+
+    def quantiles(self, sf: Array, cdf: Array) -> Array:
+        """The first times at which sf and cdf, which add up to 1, have these values."""
+        times = np.where((cdf == 0) | self.chain.failed, 0.0, math.inf)
+        inner = (cdf > 0) & (sf > 0) & (not self.chain.failed)
+        if (np.minimum(sf, cdf)[inner] < _LEAST_QUANTILE).any():
+            raise ValueError(f"probabilities below {_LEAST_QUANTILE:g} are past the limit")
+        if not self.chain.gaps and inner.any():  # a system without a defect cannot fail
+            with np.errstate(divide="ignore"):
+                needed = self.chain.arrivals_until(np.where(cdf < sf, -np.log1p(-cdf), -np.log(sf)))
+            if not self.chain.expects(float(needed[inner].max())):
+                inner &= needed < self.chain.law.total(self.chain.age)
+        for quantity, targets, where in ("cdf", cdf, cdf < sf), ("sf", sf, cdf >= sf):
+            if (where := where & inner).any():
+                times[where] = self._first(
+                    methodcaller("quantiles", quantity, targets[where], self.promise)
+                )
+        return times[()]
+
+    def _first(self, compute: Callable[[Route], _T]) -> _T:
+        """The result by the first route that reaches it."""
+        *preferred, last = self._routes.of("auto")
+        for route in preferred:
+            with contextlib.suppress(ConvergenceError):
+                return compute(route)
+        return compute(last)
 
     def _inner(self, t: Array) -> Mask:
         """The times at which there is something to integrate."""
@@ -77,48 +132,51 @@ class Life:
         """A quantity at the other times."""
         return self.estimate(np.where(inner, 0.0, t), quantity, Tolerance())
 
-    def best(
-        self, t: Array, wanted: Mapping[str, Tolerance], hazard_floor: float = 0.0
+    def _by(
+        self, route: Route, t: Array, wanted: Wanted, hazard_floor: float
     ) -> dict[str, Estimate]:
-        """The sweep's best estimates of several quantities, not yet held to the tolerance."""
-        times, position = np.unique(t[t >= 0], return_inverse=True)
-        if not self.chain.failed:
-            readings = self.sweeps.solve(times, wanted, hazard_floor)
-        estimates = {}
-        for quantity in wanted:
-            value, error = np.full(t.shape, _BEFORE_START[quantity]), np.zeros(t.shape)
-            if self.chain.failed:
-                value[t >= 0] = _FAILED[quantity]
-            else:
-                value[t >= 0], error[t >= 0] = np.array(readings.of(quantity))[:, position]
-                if quantity in ("hf", "chf") and (end := t == math.inf).any():
-                    self._hazard_at_infinity(quantity, value, error, end)
-            estimates[quantity] = Estimate(value[()], error[()], "estimate", "sweep")
-        return estimates
+        found = {
+            name: (np.full(t.shape, _BEFORE_START[name]), np.zeros(t.shape)) for name in wanted
+        }
 
-    def _hazard_at_infinity(self, quantity: str, value: Array, error: Array, end: Mask) -> None:
-        """The limits. A system that is sure to fail lasts longest while it has no defect."""
-        chain = self.chain
-        total = math.inf if chain.gaps else chain.law.total(chain.age)
-        if quantity == "hf":
-            survivors = chain.may_freeze or total < math.inf
-            limit = 0.0 if survivors else math.inf if chain.gaps else chain.law.final_rate()
-            value[end], error[end] = limit, 0.0
-        elif not chain.may_freeze:
-            value[end], error[end] = total, 1e-13 * total if total < math.inf else 0.0
+        def fill(where: Mask, known: Mapping[str, tuple[Array | float, Array | float]]) -> None:
+            for name, (value, error) in found.items():
+                if name in known:
+                    value[where], error[where] = known[name]
 
-    def quantiles(self, sf: Array, cdf: Array) -> Array:
-        """The first times at which sf and cdf, which add up to 1, have these values."""
         if self.chain.failed:
-            return np.zeros(sf.shape)[()]
-        return quantiles(self.sweeps, sf.ravel(), cdf.ravel()).reshape(sf.shape)[()]
+            fill(t >= 0, {name: (value, 0.0) for name, value in _FAILED.items()})
+        else:
+            if (solved := (t > 0) & ((t < math.inf) | self._open_ended(t))).any():
+                readings = in_any_order(
+                    partial(route.solve, hazard_floor=hazard_floor), t[solved], wanted
+                )
+                fill(solved, {name: readings.of(name) for name in wanted})
+            if (start := t == 0).any():
+                fill(start, at_the_start(self.chain, wanted))
+            if (end := t == math.inf).any():
+                fill(end, at_the_end(self.chain, wanted))
+        return {
+            name: Estimate(value[()], error[()], route.error_kind, route.name)
+            for name, (value, error) in found.items()
+        }
+
+    def _open_ended(self, t: Array) -> bool:
+        """Whether the value at t = inf is wanted, and needs solving for."""
+        return bool((t == math.inf).any()) and self.chain.may_freeze
 
 
-def require(estimate: Estimate, quantity: str, t: Array, tolerance: Tolerance) -> Estimate:
-    """The estimate if it meets the tolerance everywhere; otherwise raise with it."""
+def _settled(found: Mapping[str, Estimate], quantity: str, wanted: Wanted, t: Array) -> bool:
+    """Whether no other route would do better. None has a hazard where sf underflows."""
+    value, error = found[quantity].value, found[quantity].error
+    return bool((met(wanted[quantity], value, error, t) | np.isinf(error)).all())
+
+
+def require(estimate: Estimate, quantity: str, t: Array, allowance: Allowance) -> Estimate:
+    """The estimate if it meets the allowance everywhere; otherwise raise with it."""
     value, error = np.asarray(estimate.value), np.asarray(estimate.error)
-    if (missed := ~tolerance.met(quantity, value, error, t)).any():
-        allowed = tolerance.allowed(quantity, value, t)
+    if (missed := ~met(allowance, value, error, t)).any():
+        allowed = allowance(value, t)
         cause = f"its error is {error[missed][0]:.2g} where {allowed[missed][0]:.2g} is allowed"
         advice = "allow a larger atol or rtol"
         if np.isinf(error[missed][0]):

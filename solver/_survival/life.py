@@ -68,7 +68,7 @@ class FirstPassage:
         self,
         t: ArrayLike,
         of: str = "sf",
-        method: str = "sweep",
+        method: str = "auto",
         *,
         atol: float | None = None,
         rtol: float | None = None,
@@ -77,10 +77,11 @@ class FirstPassage:
     ) -> Estimate:
         """One of "sf", "cdf", "pdf", "hf" and "chf", with an error of max(atol, rtol |value|).
 
-        The methods other than "sweep" take the paper's n-fold integrals literally, for sf or cdf,
-        and list them in the result's ``terms``. Dimensions too high for "adaptive" or "simplex" go
-        to "qmc", and the result's ``method`` says so. ``rule`` maps n to a quadpy scheme for
-        "simplex", or to None for sampling; with a rule there is no default tolerance.
+        "auto" takes a closed form where one holds, and the sweep elsewhere; the result's ``method``
+        says which. "sweep" always sweeps. The others take the paper's n-fold integrals literally,
+        for sf or cdf, and list them in the result's ``terms``. Dimensions too high for "adaptive"
+        or "simplex" go to "qmc". ``rule`` maps n to a quadpy scheme for "simplex", or to None for
+        sampling; with a rule there is no default tolerance.
         """
         checks.one_of("quantity", of, QUANTITIES)
         checks.one_of("method", method, METHODS)

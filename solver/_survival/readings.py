@@ -1,9 +1,11 @@
 """What every route to the life hands back: sf, cdf and pdf at some times, with their errors."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from nhppgp._survival.tolerance import Allowance, Wanted
 from nhppgp.quadrature._types import Array, Mask
 
 SF, CDF, PDF = range(3)
@@ -39,3 +41,21 @@ class Readings(NamedTuple):
         better = other.errors < self.errors[:, where]
         for own, new in zip(self, other, strict=True):
             own[:, where] = np.where(better, new, own[:, where])
+
+
+Solver: TypeAlias = Callable[[Array, Wanted], Readings]  # at increasing positive times
+
+
+def in_any_order(solve: Solver, t: Array, wanted: Wanted) -> Readings:
+    """The readings at a flat array of positive times, which may repeat."""
+    if (t[1:] > t[:-1]).all():
+        return solve(t, wanted)
+    times, position = np.unique(t, return_inverse=True)
+    values, errors = solve(times, wanted)
+    return Readings(values[:, position], errors[:, position])
+
+
+def read(solve: Solver, quantity: str, t: Array, allowance: Allowance) -> tuple[Array, Array]:
+    """One quantity and its error, at positive times of any shape."""
+    value, error = in_any_order(solve, t.ravel(), {quantity: allowance}).of(quantity)
+    return value.reshape(t.shape), error.reshape(t.shape)

@@ -1,16 +1,65 @@
 """The accuracy asked of a quantity, and what each quantity is promised by default."""
 
 import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from nhppgp import _checks as checks
 from nhppgp.quadrature._types import Array, Mask
 
-DEEPEST = 1e-30  # relative accuracy is promised down to this probability
-_RELATIVE = {"sf": 1e-6, "cdf": 1e-9, "pdf": 1e-6, "hf": 1e-6, "chf": 1e-6}
-QUANTITIES = tuple(_RELATIVE)
+DEEPEST = 1e-30  # relative accuracy is promised down to this probability, at best
+QUANTITIES = ("sf", "cdf", "pdf", "hf", "chf")
+DENSITIES = ("pdf", "hf")
+
+Allowance: TypeAlias = Callable[[Array, Array], Array]  # from values and their times to errors
+Wanted: TypeAlias = Mapping[str, Allowance]  # by quantity
+
+
+class Accuracy(NamedTuple):
+    """An error of at most ``most``, and ``relative`` down to the value ``deepest``."""
+
+    most: float
+    relative: float
+    deepest: float
+
+    def of_probability(self, value: Array, t: Array) -> Array:
+        return np.minimum(self.most, self.relative * np.maximum(np.abs(value), self.deepest))
+
+    def of_density(self, value: Array, t: Array) -> Array:
+        """Here ``deepest`` is for the product with t, which has no unit."""
+        floor = self.deepest / np.maximum(t, 1e-300)
+        return np.asarray(self.relative * np.maximum(np.abs(value), floor))
+
+
+class Promise(NamedTuple):
+    """The default accuracy of a kind of model. Those of the moments are relative."""
+
+    sf: Accuracy
+    cdf: Accuracy
+    pdf: Accuracy
+    hf: Accuracy
+    chf: Accuracy
+    mean: float
+    var: float
+
+    def allowance(self, quantity: str) -> Allowance:
+        accuracy: Accuracy = getattr(self, quantity)
+        return accuracy.of_density if quantity in DENSITIES else accuracy.of_probability
+
+
+_HAZARD = Accuracy(math.inf, 1e-6, DEEPEST)
+EXACT = Promise(
+    sf=Accuracy(1e-12, 1e-6, DEEPEST),
+    cdf=Accuracy(1e-12, 1e-9, DEEPEST),
+    pdf=_HAZARD,
+    hf=_HAZARD,
+    chf=_HAZARD,
+    mean=1e-9,
+    var=1e-8,
+)
 
 
 @dataclass(frozen=True)
@@ -35,14 +84,11 @@ class Tolerance:
         """The error that the user's own figures allow."""
         return np.maximum(self.atol or 0.0, (self.rtol or 0.0) * np.minimum(np.abs(value), 1e300))
 
-    def allowed(self, quantity: str, value: Array, t: Array) -> Array:
+    def allowance(self, quantity: str, promise: Promise) -> Allowance:
         """The error allowed in a quantity of the life distribution."""
-        if self.given:
-            return self.stated(value)
-        floor = DEEPEST / np.maximum(t, 1e-300) if quantity in ("pdf", "hf") else DEEPEST
-        most = 1e-12 if quantity in ("sf", "cdf") else math.inf
-        return np.minimum(most, _RELATIVE[quantity] * np.maximum(np.abs(value), floor))
+        return (lambda value, t: self.stated(value)) if self.given else promise.allowance(quantity)
 
-    def met(self, quantity: str, value: Array, error: Array, t: Array) -> Mask:
-        """Where the error is allowed."""
-        return (error <= self.allowed(quantity, value, t)) & np.isfinite(error)
+
+def met(allowance: Allowance, value: Array, error: Array, t: Array) -> Mask:
+    """Where the error is allowed."""
+    return (error <= allowance(value, t)) & np.isfinite(error)

@@ -4,10 +4,9 @@
 time, each a ``step`` over cells of shape, on a mesh that ``resolution`` judges.
 """
 
-from nhppgp._survival.sweep.curve import Curve
 from nhppgp._survival.sweep.horizon import reach
-from nhppgp._survival.sweep.refinement import SURVEY, Sweeps
-from nhppgp._survival.sweep.resolution import Goal
-from nhppgp._survival.sweep.tuning import MOST_CAUTION
+from nhppgp._survival.sweep.intervals import failure_and_downtime, survival_by_arrivals
+from nhppgp._survival.sweep.refinement import Sweeps
+from nhppgp._survival.sweep.resolution import SURVEY
 
-__all__ = ["MOST_CAUTION", "SURVEY", "Curve", "Goal", "Sweeps", "reach"]
+__all__ = ["SURVEY", "Sweeps", "failure_and_downtime", "reach", "survival_by_arrivals"]

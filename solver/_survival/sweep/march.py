@@ -55,6 +55,8 @@ def march(
         if chain.too_many(expected):
             raise refusal(t)
         stop = min(next(point for point in stops if point > t), sys.float_info.max)
+        if chain.supplied and horizon == math.inf:
+            width = min(width, max(t * tuning.SUPPLIED_GROWTH, chain.time_scale))
         span = _next_span(low, t, _even(width, stop - t), expected, fewest == chain.room)
         fewest = max(fewest, chain.arrival_range(expected, goal.negligible)[0])
         most = max(fewest, chain.arrival_range(expected + span.gain, goal.negligible)[1])

@@ -1,7 +1,7 @@
 """Which sweeps should close the gap between some readings and their tolerance."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from nhppgp._survival.readings import CDF, PDF, SF, Readings
 from nhppgp._survival.sweep import tuning
 from nhppgp._survival.sweep.resolution import Goal
-from nhppgp._survival.tolerance import DEEPEST, Tolerance
+from nhppgp._survival.tolerance import DEEPEST, Wanted, met
 from nhppgp.quadrature._types import EPS, Array, Mask
 
 _TINIEST = 1e-285  # an error below this would leave no room for what a sweep drops
@@ -20,7 +20,7 @@ class Plan:
     """The times ``t`` and what is wanted at them. Hazards are not pursued below ``floor`` in sf."""
 
     t: Array
-    wanted: Mapping[str, Tolerance]
+    wanted: Wanted
     floor: float
 
     def for_probabilities(self, readings: Readings) -> Iterator[tuple[Goal, Mask]]:
@@ -96,8 +96,8 @@ class Plan:
         self, readings: Readings, guess: Readings
     ) -> Iterator[tuple[str, Mask, Array, Array]]:
         """Each quantity, where it is worth another sweep, its likely value and its allowance."""
-        for quantity, tolerance in self.wanted.items():
-            unmet = ~tolerance.met(quantity, *readings.of(quantity), self.t)
+        for quantity, allowance in self.wanted.items():
+            unmet = ~met(allowance, *readings.of(quantity), self.t)
             if not unmet.any():
                 continue
             if quantity in ("hf", "chf"):
@@ -105,7 +105,7 @@ class Plan:
             if quantity not in ("sf", "cdf"):
                 unmet &= self.t < math.inf
             likely = guess.of(quantity)[0]
-            allowed = tolerance.allowed(quantity, likely, self.t)
+            allowed = allowance(likely, self.t)
             yield quantity, unmet & (allowed >= EPS * likely), likely, allowed
 
 

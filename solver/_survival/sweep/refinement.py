@@ -6,33 +6,33 @@ gets a sweep whose goal follows from the values known so far.
 
 import contextlib
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 import numpy as np
-from scipy import special
 
-from nhppgp._laws import Supplied
 from nhppgp._survival.chain import Chain, refusal
 from nhppgp._survival.readings import Readings
+from nhppgp._survival.route import Route
 from nhppgp._survival.sweep import tuning
 from nhppgp._survival.sweep.curve import Curve, Piece
 from nhppgp._survival.sweep.equations import Batch
 from nhppgp._survival.sweep.horizon import reach
 from nhppgp._survival.sweep.march import march
 from nhppgp._survival.sweep.planning import Plan, next_attempt
-from nhppgp._survival.sweep.resolution import Goal
-from nhppgp._survival.tolerance import Tolerance
+from nhppgp._survival.sweep.resolution import SURVEY, Goal
+from nhppgp._survival.sweep.summaries import swept_moment, swept_quantiles
+from nhppgp._survival.tolerance import Promise, Wanted
 from nhppgp.quadrature._estimate import ConvergenceError
-from nhppgp.quadrature._types import EPS, Array, Mask
-
-SURVEY = Goal("survival", tuning.SURVEY_ATOL)
+from nhppgp.quadrature._types import EPS, Array
 
 
-class Sweeps:
+class Sweeps(Route):
     """Runs the sweeps of one chain. The cache only saves time: it never changes a result."""
 
+    name = "sweep"
+
     def __init__(self, chain: Chain) -> None:
-        self.chain = chain
+        super().__init__(chain)
         self._cache: dict[tuple[Goal, float], tuple[list[Piece], bool]] = {}
 
     def curve(self, goal: Goal, horizon: float, enough: Callable[[Piece], bool]) -> Curve:
@@ -54,7 +54,7 @@ class Sweeps:
     def up_to(self, goal: Goal, t: float) -> Curve:
         """The sweep as far as t. A round horizon lets later calls share it, but a user's intensity
         may not be defined beyond the times asked for."""
-        exact = isinstance(self.chain.law, Supplied) or t > 1e300
+        exact = self.chain.supplied or t > 1e300
         fraction, exponent = math.frexp(t)
         horizon = t if exact or fraction == 0.5 else 2.0**exponent
         return self.curve(goal, horizon, lambda piece: piece.end >= t)
@@ -85,19 +85,9 @@ class Sweeps:
         noise = np.where(readings.values < readings.errors / 2, readings.values, 0.0)
         return Readings(readings.values - noise, readings.errors + noise)
 
-    def solve(self, t: Array, wanted: Mapping[str, Tolerance], hazard_floor: float) -> Readings:
-        """The best readings at increasing times t >= 0, which may still miss the tolerance.
-
-        Hazards are not pursued where sf is known to be below ``hazard_floor``.
-        """
-        readings, open_ = self._exact_ends(t)
-        if open_.any():
-            plan = Plan(t[open_], wanted, hazard_floor)
-            readings.improve(open_, self._refined(plan))
-        return readings
-
-    def _refined(self, plan: Plan) -> Readings:
-        readings, tried = self.read(SURVEY, plan.t), [SURVEY]
+    def solve(self, t: Array, wanted: Wanted, hazard_floor: float = 0.0) -> Readings:
+        plan = Plan(t, wanted, hazard_floor)
+        readings, tried = self.read(SURVEY, t), [SURVEY]
         for goals in plan.for_probabilities, plan.for_densities:
             before = 0
             while len(tried) > before:
@@ -106,20 +96,12 @@ class Sweeps:
                     if (goal := next_attempt(wish, tried)) is not None:
                         tried.append(goal)
                         with contextlib.suppress(ConvergenceError):  # the caller reports the miss
-                            better = self.read(goal.tightened(goal.caution), plan.t[where])
+                            better = self.read(goal.tightened(goal.caution), t[where])
                             readings.improve(where, better)
         return readings
 
-    def _exact_ends(self, t: Array) -> tuple[Readings, Mask]:
-        """The closed forms at t = 0 and t = inf, and the times that are left for sweeps."""
-        chain = self.chain
-        values, errors = np.zeros((3, len(t))), np.full((3, len(t)), np.inf)
-        density = float(chain.rates(0) * special.exp1(np.array(chain.gaps)).sum())
-        values[:, t == 0] = np.c_[[1.0, 0.0, density]]
-        errors[:, t == 0] = np.c_[[0.0, 0.0, 1e-14 * density]]
-        if len(t) and t[-1] == math.inf and not chain.may_freeze:
-            total = math.inf if chain.gaps else chain.law.total(chain.age)
-            values[:2, -1] = math.exp(-total), -math.expm1(-total)
-            rounding = 1e-13 * total * values[0, -1] if total < math.inf else 0.0
-            errors[:, -1] = [rounding + EPS * values[0, -1], rounding + EPS * values[1, -1], 0.0]
-        return Readings(values, errors), np.isinf(errors[0])
+    def quantiles(self, quantity: str, targets: Array, promise: Promise) -> Array:
+        return swept_quantiles(self.chain, self.curve, quantity, targets, promise)
+
+    def moment(self, which: str, promise: Promise) -> float:
+        return swept_moment(self.chain, self.curve, which, getattr(promise, which))

@@ -53,6 +53,9 @@ class Goal:
         return replace(self, atol=self.atol * factor, rtol=rtol, caution=caution)
 
 
+SURVEY = Goal("survival", tuning.SURVEY_ATOL)
+
+
 @dataclass(frozen=True)
 class Judge:
     """The tests that choose the mesh. Each gives an excess, for which 1 is just good enough.

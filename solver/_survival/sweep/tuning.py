@@ -68,6 +68,7 @@ FIRST_CROSSINGS = 1.5  # of the last cell, in the first panel
 # The excess falls more slowly than width ** order, so the exponents are above 1.
 GROWTH_POWER, GROWTH_SAFETY, MOST_GROWTH = 1.1, 0.9, 6.0
 SHRINK_POWER, SHRINK_SAFETY, MOST_SHRINKING = 1.6, 0.85, 0.02
+SUPPLIED_GROWTH = 0.5  # of t: a user's function may end soon after the times that matter
 EVEN_PANELS, STRETCH = 4, 0.1  # the last few before a stop are made equal, stretched this much
 # A panel resolves about this many arrivals, plus some spreads of the count so far.
 ARRIVALS_PER_PANEL, SPREADS_PER_PANEL = 8, 6
@@ -96,6 +97,7 @@ PLATEAU = 1e-3  # t pdf over the probability, below which it loses too many
 DENSITY_ATOL_SHARE = 1e-2
 DENSITY_LEAD = 0.999  # of the first time wanted: from then on the density is held to the goal
 DENSITY_RTOL = 1e-7  # of the density's own chain: a tenth of the promise
+EARLY_ARRIVALS = 100  # a quantile is sought this far before asking whether it is ever reached
 CACHED_SWEEPS = 32
 
 # --- Work ---

@@ -1,0 +1,151 @@
+"""The mean and the variance of the life, by integrating its distribution function.
+
+About any time c, with D = -cdf before c and D = sf after it,
+
+    E[T - c] = ∫ D(t) dt,        E[(T - c)²] = ∫ 2 (t - c) D(t) dt.
+
+With c near the median, nothing cancels in the variance.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from nhppgp._survival.chain import Chain
+from nhppgp._survival.readings import Solver, read
+from nhppgp._survival.tolerance import Promise
+from nhppgp.quadrature._estimate import ConvergenceError, Estimate
+from nhppgp.quadrature._legendre import basis, tail
+from nhppgp.quadrature._types import Array
+
+_EVALUATION_SHARE = 0.02  # of the tolerance, for the values of sf in each octave
+_END_SHARE = 0.05  # for what lies beyond each end
+_RULE_SHARE = 0.3  # for the rules on the panels together
+_FINEST_RTOL = 5e-13  # no more is asked of sf; if that is not enough, the error will say so
+_MOST_ROUNDS = 60
+_POWERS = {"mean": 1, "var": 2}
+
+
+def integrated_moment(chain: Chain, solve: Solver, which: str, promise: Promise) -> float:
+    """The "mean" or the "var", to the relative accuracy promised for it."""
+    rtol, power = getattr(promise, which), _POWERS[which]
+    centre = _near_the_median(chain, solve)
+    size = centre**power / 8  # a first guess, at which the errors are aimed
+    for _ in range(3):
+        (first, second), (first_error, second_error) = _about(
+            chain, solve, centre, power, rtol * size, order=16 if rtol < 1e-4 else 8
+        )
+        value, error = centre + first, first_error
+        if which == "var":
+            value, error = second - first**2, second_error + 2 * abs(first) * first_error
+        if error <= rtol * value:
+            return float(value)
+        centre, size = centre + first, min(max(value, error * 1e-3), size) / 4
+    raise ConvergenceError(
+        f"the {which} could not be found to {rtol:g}",
+        Estimate(value, error, "estimate", "quadrature"),
+    )
+
+
+def _near_the_median(chain: Chain, solve: Solver) -> float:
+    def survival(t: float) -> float:
+        return float(read(solve, "sf", np.array([t]), lambda value, _: 1e-2 + 0 * value)[0][0])
+
+    t = chain.time_scale
+    while survival(t) < 0.5 and t > 1e-300:
+        t /= 2
+    while survival(t) > 0.5 and t < 1e300:
+        t *= 2
+    return t / math.sqrt(2)
+
+
+def _about(
+    chain: Chain, solve: Solver, centre: float, power: int, atol: float, order: int
+) -> tuple[Array, Array]:
+    """E[T - c] and E[(T - c)²] with their errors, such that the ``power``-th is within ``atol``."""
+
+    def survival(t: Array) -> tuple[Array, Array]:
+        def allowance(value: Array, t: Array) -> Array:
+            absolute = atol / (t * np.maximum(t, centre) ** (power - 1))
+            wanted = _EVALUATION_SHARE * np.maximum(absolute, atol / centre**power * value)
+            return np.asarray(np.maximum(wanted, _FINEST_RTOL * value))
+
+        return read(solve, "sf", t, allowance)
+
+    edges, beyond, beyond_error = _octaves(chain, survival, centre, power, _END_SHARE * atol)
+    edges = np.union1d(edges, [t for t in chain.jumps() if t < edges[-1]])
+    b, lows, widths = basis(order), edges[:-1], np.diff(edges)
+    total, error = beyond, beyond_error
+    for rounds_left in reversed(range(_MOST_ROUNDS)):
+        t = lows[:, None] + widths[:, None] * b.nodes
+        sf, sf_error = survival(t)
+        kernels = widths[:, None] * np.array([np.ones_like(t), 2 * (t - centre)])
+        coefficients = (kernels * (sf - (t < centre))) @ b.to_coefficients
+        noise, unresolved = (np.abs(kernels) * sf_error) @ b.weights, tail(coefficients)
+        share = _RULE_SHARE * max(atol, atol / centre**power * abs(total[power - 1])) / len(edges)
+        split = (unresolved[power - 1] > share + 3 * noise[power - 1]) & (rounds_left > 0)
+        # A Gauss rule is exact to twice the degree, so its error is far below the last terms.
+        total = total + coefficients[:, ~split, 0].sum(axis=1)
+        error = error + (noise + unresolved / 4)[:, ~split].sum(axis=1)
+        if not split.any():
+            break
+        halves = widths[split] / 2
+        lows, widths = np.r_[lows[split], lows[split] + halves], np.r_[halves, halves]
+    return total, error
+
+
+def _octaves(
+    chain: Chain,
+    survival: Callable[[Array], tuple[Array, Array]],
+    centre: float,
+    power: int,
+    atol: float,
+) -> tuple[Array, Array, Array]:
+    """Edges from 0 on, and both integrals beyond the last with their errors.
+
+    There sf is continued as a power of t, and the change of that power gives the error.
+    """
+    edges, slopes = [0.0, centre / 4, centre / 2, centre], [0.0]
+    (sf,), _ = survival(np.array([centre]))
+    beyond: Array
+    while edges[-1] < 1e100 * centre:
+        last, before = edges[-1], sf
+        edges.append(end := last * (1.5 if chain.supplied else 2.0))
+        (sf,), (sf_error,) = survival(np.array([end]))
+        slopes.append(math.log(max(before, 1e-300) / max(sf, 1e-300)) / math.log(end / last))
+        if sf <= 3 * sf_error:  # lost in its error: take it to fall no faster than it must
+            beyond, error = np.zeros(2), _power_tail(end, sf + sf_error, power + 1.0, centre)
+        elif min(slopes[-2:]) > power:
+            earlier, beyond = (_power_tail(end, sf, slope, centre) for slope in slopes[-2:])
+            noise = beyond * sf_error / sf * (1 + 3 / (slopes[-1] - power))
+            error = 2 * np.abs(beyond - earlier) + noise
+        else:
+            continue
+        hidden = _waiting(chain, end, power, atol) - 8 * beyond[power - 1]
+        allowed = atol * max(1.0, beyond[power - 1] / centre**power)
+        if error[power - 1] <= 2 * allowed and hidden <= 4 * allowed:
+            return np.array(edges), beyond, error
+    raise ConvergenceError("a moment could not be found: the life has too long a tail")
+
+
+def _power_tail(end: float, sf: float, slope: float, centre: float) -> Array:
+    """Both integrals from ``end`` on, if sf falls as t^-slope. One that diverges is left at 0."""
+    first = end * sf / (slope - 1)
+    return np.array([first, 2 * (end**2 * sf / (slope - 2) - centre * first) if slope > 2 else 0.0])
+
+
+def _waiting(chain: Chain, t: float, power: int, atol: float) -> float:
+    """The most that one octave after t adds through systems without a defect.
+
+    A pause in arrivals can hide these below a steep fall of sf.
+    """
+    if chain.gaps:
+        return 0.0
+    largest, last_break = 0.0, max(chain.jumps(), default=0.0)
+    while t < 1e100:
+        largest = max(largest, part := t**power * chain.untouched(float(chain.expected(t))))
+        if t > last_break and (part < atol or chain.scatter.arrivals):
+            break
+        t *= 2
+    return largest
