@@ -13,7 +13,7 @@ from scipy import special
 from nhppgp import _checks as checks
 from nhppgp._inference.bands import Covariance, life_band
 from nhppgp._inference.fitting import wording
-from nhppgp._inference.fitting.maximum import Maximum, maximise
+from nhppgp._inference.fitting.maximum import Maximum, maximise, supremum
 from nhppgp._inference.fitting.problem import Problem
 from nhppgp._inference.fitting.profile import Profile
 from nhppgp._inference.fitting.request import Request, request_of, untold
@@ -89,8 +89,7 @@ class Fit:
         if "c" not in self._problem.free:
             return None
         null = self._problem.holding(self._best.point, c=1.0)
-        height = null.likelihood.at(null.model_at(maximise(null).point)).value
-        statistic = max(0.0, 2 * (self.log_likelihood - height))
+        statistic = max(0.0, 2 * (self.log_likelihood - supremum(null)))
         return LikelihoodRatio(statistic, float(special.chdtrc(1, statistic)))
 
     @property

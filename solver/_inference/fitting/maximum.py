@@ -11,8 +11,9 @@ from nhppgp._inference.parameters import SCATTERS, parameters_of
 from nhppgp.quadrature._estimate import ConvergenceError
 from nhppgp.quadrature._types import Array, Mask
 
-_ROUGH_WORK, _FULL_WORK = 30_000, 150_000  # rows times points, if the records allow so few
+_ROUGH_WORK, _FULL_WORK = 30_000, 75_000  # rows times points, if the records allow so few
 _ROUNDS, _ATTEMPTS = 20, 12
+_PATIENCE = 3  # attempts, after which something is amiss
 _ROUGH_GAIN = 0.003  # in log-likelihood, below which a rough climb stops
 _SETTLED = 0.05  # standard errors by which fresh points may move the maximum
 _EXACTLY_SETTLED = 1e-4  # the same without sampling; the step is then taken, and squares this
@@ -31,6 +32,7 @@ class Approach(NamedTuple):
     covariance: Array
     height: float
     landscape: Landscape
+    reached: bool
 
 
 def approach(problem: Problem) -> Approach:
@@ -48,9 +50,9 @@ def approach(problem: Problem) -> Approach:
             point = climb(f, point, axes_of(covariance, ~waiting), problem.lower, 0.1).point
             covariance = _rough_covariance(f, point, covariance)
         point, height, reached = climb(f, point, axes_of(covariance), problem.lower, _ROUGH_GAIN)
-        if reached and f.suits(point):
+        if reached := reached and f.suits(point):
             break
-    return Approach(point, covariance, height, f)
+    return Approach(point, covariance, height, f, reached)
 
 
 def _rough_covariance(f: Landscape, point: Array, covariance: Array) -> Array:
@@ -73,23 +75,27 @@ def maximise(problem: Problem) -> Maximum:
     points = likelihood.points_within(_FULL_WORK, 128, 2048)
     if not problem.free:
         return Maximum(np.empty(0), np.empty((0, 0)), points, np.empty(0, dtype=bool))
-    point, covariance, _, _ = approach(problem)
+    point, covariance, *_ = approach(problem)
     settled, distance = _SETTLED if likelihood.sampled else _EXACTLY_SETTLED, math.inf
     pinned = np.zeros(len(point), dtype=bool)
 
     for attempt in range(_ATTEMPTS):
+        if attempt == _PATIENCE:
+            likelihood.at(problem.model_at(point))  # raises if the sampling is to blame
         f = problem.near(point, points, seed=_ROUNDS + attempt)
         before, pinned = pinned, _pinned(f, point, covariance)
         point = np.where(pinned, 0.0, point)
         # Sampling noise, not the curvature, limits a step as short as the last.
-        known = likelihood.sampled > 0 and distance < 0.3 and (pinned == before).all()
+        known = likelihood.sampled and distance < 0.3 and (pinned == before).all()
         newton = _newton(f, point, covariance, pinned, known)
         if newton is None:
             covariance, distance = _rough_covariance(f, point, covariance), math.inf
             point = climb(f, point, axes_of(covariance), lower, _ROUGH_GAIN / 100).point
             continue
+        # Once noise has moved the maximum far, one short step may be luck, and two are needed.
+        steady = not likelihood.sampled or attempt == 0 or distance < 2 * settled
         step, distance, covariance = newton
-        if distance < settled and (point + step >= lower).all():
+        if steady and distance < settled and (point + step >= lower).all():
             return Maximum(point + step, covariance, points, pinned)
         point = np.maximum(point + step, lower)
         if attempt > 0 and likelihood.can_hold(2 * points):
@@ -97,11 +103,24 @@ def maximise(problem: Problem) -> Maximum:
 
     travelled = np.abs(point - problem.point(parameters_of(problem.model)))
     name = problem.free[int(np.argmax(travelled))]
+    noisy = likelihood.sampled and "c" in problem.free
+    remedy = ", or pass --fix c=1 if many defects arrive together" if noisy else ""
     raise ConvergenceError(
         f"the likelihood has no clear maximum: {name} is still moving at "
         f"{parameters_of(problem.model_at(point))[name]:.3g}; if the records cannot tell it, hold "
-        "it fixed"
+        f"it fixed{remedy}"
     )
+
+
+def supremum(problem: Problem) -> float:
+    """The greatest log-likelihood, which may lie at the far end of a level ridge."""
+    try:
+        point = maximise(problem).point
+    except ConvergenceError:
+        if not (rough := approach(problem)).reached:
+            raise
+        point = rough.point
+    return problem.likelihood.at(problem.model_at(point)).value
 
 
 def _pinned(f: Landscape, point: Array, covariance: Array) -> Mask:

@@ -95,7 +95,7 @@ class Search:
         start = replace(current.model, **{name: held[name] for name in current.terms - terms})  # type: ignore[arg-type]
         problem = self.problem.changed(start, {*self.problem.free, *terms})
         try:
-            point, _, height, landscape = approach(problem)
+            point, _, height, landscape, _ = approach(problem)
             model = problem.model_at(point)
             # On the same points the sampling errors of two models cancel.
             if terms > current.terms and landscape.surface.suits(current.model):

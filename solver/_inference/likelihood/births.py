@@ -31,6 +31,9 @@ _SEARCH, _TABLE = 25, 49  # nodes that find one birth's density, and that descri
 _ROUNDS = 15  # of moving the nodes, at most
 _RULE = (56, 160)  # the fewest and the most nodes for a lone birth
 _PILOTS, _PILOT_POINTS = 2, 64  # trial draws that set the tilts
+_PILOT_DOUBT = 16  # effective points at which a pilot's step is halved, against its noise
+_POWERS = (0.1, 2.0)  # beyond these, a power law is no guide to a shape far from the centre
+_WIDENING = 0.4  # the most that a density's variance is raised, as a share
 _RATE_REACH = 7.0  # standard deviations of log ρ that the mixture covers
 _RATE_STEP = 1.6  # between its components, in standard deviations of log ρ given the births
 _COMPONENTS = (9, 81)
@@ -113,7 +116,7 @@ class _Proposal:
         logs = factors.log_terms(self._scatter, pilot.evidence(self._model))
         weights = special.softmax(np.nan_to_num(logs, nan=-1e300), axis=1)[self._owner]
         shift = (weights * pilot.shares).sum(axis=1) - pilot.shares.mean(axis=1)
-        trust = 1 / (1 + 4 * (weights**2).sum(axis=1))
+        trust = 1 / (1 + _PILOT_DOUBT * (weights**2).sum(axis=1))
         self._tilts += (trust * shift / (pilot.shares.var(axis=1) + 1e-300))[:, None]
 
     def _centre(self) -> Points:
@@ -135,7 +138,7 @@ class _Proposal:
         segments = Segments(pieces, lived[:, :1])
         at_birth = segments.rates(self._model)[segments.opened][self._birth]
         power = np.where(steps.arrives[:, None], at_birth * advances[:, :1] / shapes, 1.0)
-        moved = shapes * (advances[:, 1:] / advances[:, :1]) ** np.clip(power, 0.2, 2.0)
+        moved = shapes * (advances[:, 1:] / advances[:, :1]) ** np.clip(power, *_POWERS)
         return shapes, moved + LEAST_SHAPE
 
     def _log_own(self, shapes: Array, log_rate: Array) -> tuple[Array, Array]:
@@ -167,7 +170,7 @@ class _Proposal:
             step = offsets[:, 1:2] - offsets[:, :1]
             self._log_rate = Bulk.of(self._log_rate.centre + offsets, step, log_weights)
         # The other births move too, so each density is wider than with them held.
-        temper = 1 / (1 + min(abs(math.log(self._model.c)) / 2, 0.25))
+        temper = 1 / (1 + min(abs(math.log(self._model.c)), _WIDENING))
         return _Mixture(log_weights, Tables(z, temper * growth + prior[:, None, :]))
 
     def _rates(self, centre: Points) -> tuple[Array, Array]:

@@ -24,6 +24,7 @@ from nhppgp.quadrature._types import Array, Integers
 
 # The rows of a batch, by its pieces' births: none, one or more. They keep arrays to a few MB.
 _BATCH_ROWS = (200_000, 4_000, 1_500)
+_SEGMENTS_PER_ROW = 3  # under ageing, this many cost as much as one log Γ
 
 
 class Coupling(NamedTuple):
@@ -105,6 +106,11 @@ class Pieces:
         """The numbers to compute at each point, roughly."""
         return int(_rows(self.increments, self.interval, self.ageing).sum()) + len(self)
 
+    @property
+    def held(self) -> int:
+        """The numbers to keep for each point, roughly."""
+        return self.rows * (_SEGMENTS_PER_ROW if self.ageing else 1)
+
 
 def pieces_of(cases: Cases, coupling: Coupling, whole_units: bool = False) -> Iterator[Pieces]:
     """Every piece, in batches. With ``whole_units`` each case is one piece."""
@@ -165,7 +171,7 @@ def _split(cases: Cases, interval: Integers, ageing: bool) -> Integers:
 def _rows(steps: Increments, interval: Integers, ageing: bool) -> Array:
     """What each increment adds to the work at a point."""
     if ageing:
-        return np.asarray(1 + np.bincount(interval, steps.arrives)[interval] / 3)
+        return np.asarray(1 + np.bincount(interval, steps.arrives)[interval] / _SEGMENTS_PER_ROW)
     pooled = 1 / np.bincount(interval)[interval]
     return np.asarray(pooled + steps.arrives + steps.flat)
 

@@ -18,7 +18,7 @@ from nhppgp.quadrature._types import EPS, Array
 
 _REPLICATES = 8
 _REPLICATE_WORK = 200_000  # rows times points, if the records allow so few
-_MOST_WORK = 4e7  # that is held in memory at once
+_MOST_HELD = 5e7  # numbers in one array over all the pieces, which comes to about 1 GB in all
 _FLAT_WORK = 50  # rows that a flat increment costs, when it is needed at many rates
 _FEWEST_POINTS = 32
 _MOST_POINTS = 2**14
@@ -35,7 +35,9 @@ class Likelihood:
         coupling = Coupling.of(model, varying)
         self._batches = list(pieces_of(cases, coupling))
         sampled = [pieces for pieces in self._batches if pieces.sampled]
-        self.sampled = self._work = sum(pieces.rows for pieces in sampled)
+        self.sampled = bool(sampled)
+        self._work = sum(pieces.rows for pieces in sampled)
+        self._held = sum(pieces.held for pieces in sampled)
         if coupling.common_rate:
             self._work += _FLAT_WORK * sum(int(pieces.increments.flat.sum()) for pieces in sampled)
 
@@ -44,7 +46,7 @@ class Likelihood:
         return int(np.clip(2 ** round(math.log2(work / (self._work + 1))), least, most))
 
     def can_hold(self, points: int) -> bool:
-        return points * self.sampled <= _MOST_WORK and points <= _MOST_POINTS
+        return points * self._held <= _MOST_HELD and points <= _MOST_POINTS
 
     def near(self, model: Model, points: int, seed: int = 0) -> "Surface":
         """The log-likelihood on fixed points that suit this model."""
@@ -129,7 +131,7 @@ def _integrate(model: Model, pieces: Pieces, points: int) -> _Integrals:
         return _Integrals(logs.mean(axis=0), 0.0, error + float(np.ptp(logs, axis=0).sum()))
 
     while (logs := replicates(points, _REPLICATES)).std(axis=0, ddof=1).max() > _TRUSTED_SPREAD:
-        if (points := 4 * points) > _MOST_POINTS or points * pieces.rows > _MOST_WORK:
+        if (points := 4 * points) > _MOST_POINTS or points * pieces.held > _MOST_HELD:
             raise ConvergenceError(
                 "the sampled likelihood cannot be trusted: a few of a unit's possible birth times "
                 "carry nearly all the weight; --fix c=1 makes the defects independent"
