@@ -16,7 +16,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "default": "long",
         "help": "Wide: a row of times, then a row per unit.",
     },
-    "install_date": {"help": "When the units were new, if the times are dates."},
+    "install_date": {"help": "When the units were new, on the clock of the times."},
     "time_unit": {"type": click.Choice(list(SECONDS)), "help": "What to convert dates to."},
     "date_order": {"type": click.Choice(DATE_ORDERS), "help": "If the file leaves it open."},
     "decimal": {"type": click.Choice([".", ","]), "help": "If the file leaves it open."},

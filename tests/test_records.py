@@ -1,27 +1,16 @@
-import datetime
-
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 from cases import EXAMPLES
 from numpy.testing import assert_equal
+from record_files import read as read
 
 import nhppgp as ng
 from nhppgp._records import records_of, sheet
 
 HEADER = "unit,time,defect,level\n"
 CLEAN = HEADER + "Süd,1.5,,\nSüd,3,a,0.25\nSüd,4,a,1.5\nSüd,4,b,0.5\nN,0,a,1\nN,2,a,1.125\n"
-
-
-@pytest.fixture
-def read(tmp_path):
-    def from_text(text, codec="utf-8", **options):
-        path = tmp_path / "records.csv"
-        path.write_bytes(text.encode(codec))
-        return ng.read_inspections(path, **options)
-
-    return from_text
 
 
 def content(records):
@@ -96,27 +85,6 @@ def test_workbooks_frames_and_other_names(read, tmp_path):
 def test_wide_layout(read, text):
     long = "unit,time,level\n1,0,0\n1,10,0.5\n1,20,1.25\n2,0,0\n2,20,2\n"
     assert_equal(content(read(text, layout="wide")), content(read(long)))
-
-
-@pytest.mark.parametrize(
-    ("first", "second", "options"),
-    [
-        ("2024-02-01", "2024-03-13T12:00", {}),
-        ("01/02/2024", "13/03/2024 12:00", {}),
-        ("2/1/2024", "3/13/2024 12:00 PM", {}),
-        ("1 Feb 2024", "2024-03-13 13:00+01:00", {}),
-        ("01.02.2024", "2024-03-13 12:00", {"date_order": "dmy"}),
-    ],
-)
-def test_dates(read, first, second, options):
-    text = f"unit,time,level\nA,{first},1\nA,{second},2\n"
-    records = read(text, install_date=datetime.date(2024, 1, 1), time_unit="days", **options)
-    assert content(records)[2].tolist() == [31, 72.5]
-
-
-def test_an_install_date_for_each_unit(read):
-    text = "unit,installed,time,level\nA,2024-01-01,2024-01-15,1\nB,2024-01-08,2024-01-15,2\n"
-    assert content(read(text, time_unit="weeks"))[2].tolist() == [2, 1]
 
 
 @pytest.mark.parametrize(

@@ -3,9 +3,10 @@
 ``Inspections`` is the public face of ``Records``, which is what fitting and assessment read.
 """
 
+from nhppgp._records.dates import DATE_ORDERS
 from nhppgp._records.inspections import Inspections, Records, listing, records_of
 from nhppgp._records.read import LAYOUTS, read_inspections
-from nhppgp._records.values import DATE_ORDERS, SECONDS
+from nhppgp._records.times import SECONDS
 
 __all__ = [
     "DATE_ORDERS",

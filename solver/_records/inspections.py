@@ -49,6 +49,7 @@ class Records:
     units: tuple[str, ...]
     defects: tuple[str, ...] | None  # None if each unit has just one
     readings: Readings
+    notes: tuple[str, ...] = ()  # what the reader skipped or decided
 
     def problems(self) -> list[str]:
         """Every conflicting duplicate, level that falls and defect that vanishes, in row order."""
@@ -68,7 +69,7 @@ class Records:
         ]
         if clean := int((defect < 0).sum()):
             lines.append(f"Of those readings, {clean:,} found nothing.")
-        return "\n".join(lines)
+        return "\n".join([*lines, *self.notes])
 
     @cached_property
     def ordered(self) -> tuple[Readings, Mask]:

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from nhppgp import _checks as checks
+from nhppgp._records.dates import is_date
 from nhppgp._records.sheet import Row, check_size
-from nhppgp._records.values import MISSING, is_date, is_number
+from nhppgp._records.values import MISSING, is_number
 
 COLUMNS = ("unit", "time", "level", "defect", "installed")
 _REQUIRED = COLUMNS[:3]
@@ -31,7 +32,10 @@ class Long:
         for name in columns:
             checks.one_of("column role", name, COLUMNS)
         self._headers = {name: str(columns.get(name, name)) for name in COLUMNS}
-        self._required = {*_REQUIRED, *columns}
+        for name in set(columns) - set(_REQUIRED):
+            if columns[name] == "":  # the user wants it left unread
+                del self._headers[name]
+        self._required = {*_REQUIRED, *columns} & set(self._headers)
 
     def _positions(self, cells: list[str]) -> dict[str, list[int]]:
         """Where each column is. A unit in brackets, as in "Time (h)", is ignored if need be."""

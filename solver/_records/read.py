@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from nhppgp import _checks as checks
-from nhppgp._records import values
+from nhppgp._records import times, values
+from nhppgp._records.dates import DATE_ORDERS
 from nhppgp._records.inspections import Inspections, Readings, Records
 from nhppgp._records.layouts import Cells, Long, Wide
 from nhppgp._records.sheet import load
+from nhppgp._records.wording import Log
 from nhppgp.quadrature._types import Array, Integers, Mask
 
 LAYOUTS = ("long", "wide")
@@ -38,12 +40,12 @@ def read_inspections(
     defect column each unit has one defect. The wide layout is a row of times and a row per unit.
 
     Times that are dates need a ``time_unit``, and an ``install_date`` or a column "installed".
-    ``date_order`` ("dmy" or "mdy") and ``decimal`` ("." or ",") settle what the file leaves open.
+    ``date_order`` (such as "dmy") and ``decimal`` ("." or ",") settle what the file leaves open.
     """
     checks.one_of("layout", layout, LAYOUTS)
     for name, value, choices in (
-        ("time unit", time_unit, values.SECONDS),
-        ("date order", date_order, values.DATE_ORDERS),
+        ("time unit", time_unit, times.SECONDS),
+        ("date order", date_order, DATE_ORDERS),
         ("decimal mark", decimal, (".", ",")),
     ):
         if value is not None:
@@ -57,23 +59,20 @@ def read_inspections(
         if cells is None or not cells.rows:
             raise ValueError("there are no readings")
         text = cells.columns
-        dated = values.is_date(text["time"][0])
+        dated = times.are_dates(text["time"])
         marks = _decimals([text["level"], [] if dated else text["time"]], delimiter, decimal)
         level = values.numbers(text["level"], cells.rows, "level", marks[0])
-        if dated:
-            time = _ages(cells, install_date, time_unit, date_order)
-        elif install_date is not None:
-            raise ValueError(
-                f"an install date was given, but the time {text['time'][0]!r} is no date"
-            )
-        else:
-            time = values.numbers(text["time"], cells.rows, "time", marks[1])
+        log = Log()
+        clock = times.Clock(
+            None if install_date is None else str(install_date), time_unit, date_order
+        )
+        time = times.ages(cells, text["unit"], clock, marks[1], log)
         if guessed_code_page and (odd := re.search(r"[^\0-\x7f]{3,}", " ".join(text["unit"]))):
             raise ValueError(
                 f"the code page is ambiguous: as Western European, a unit's name reads {odd[0]!r}; "
                 "name it with --encoding, such as cp1251, or save the file as UTF-8"
             )
-        return _assemble(cells, time, level)
+        return _assemble(cells, time, level, log)
     except ValueError as error:
         named = isinstance(source, str | os.PathLike) and str(source) not in str(error)
         raise ValueError(f"{source}: {error}" if named else str(error)) from None
@@ -89,21 +88,7 @@ def _decimals(
     return [max(own or set().union(*proofs), default=None) for own in proofs]
 
 
-def _ages(cells: Cells, install_date: Any, time_unit: str | None, order: str | None) -> Array:
-    times, installed = cells.columns["time"], cells.columns.get("installed")
-    if time_unit is None or (install_date is None and installed is None):
-        raise ValueError(
-            f"the times are dates, such as {times[0]!r}: pass --time-unit, and --install-date "
-            "unless there is a column 'installed'"
-        )
-    places: list[str | int] = [*cells.rows, *cells.rows]
-    if install_date is not None:
-        installed, places = [str(install_date)], [*cells.rows, "the install date"]
-    seconds = values.dates([*times, *(installed or ())], places, order)
-    return (seconds[: len(times)] - seconds[len(times) :]) / values.SECONDS[time_unit]
-
-
-def _assemble(cells: Cells, time: Array, level: Array) -> Inspections:
+def _assemble(cells: Cells, time: Array, level: Array, log: Log) -> Inspections:
     def refuse(where: Mask, cause: str) -> None:
         if where.any():
             rows = list(dict.fromkeys(np.array(cells.rows)[where].tolist()))
@@ -114,7 +99,6 @@ def _assemble(cells: Cells, time: Array, level: Array) -> Inspections:
     refuse((unit == 0) & (units[0] == ""), "the unit is empty")
     summary = np.array([name.lower().rstrip(":") in _SUMMARIES for name in units])[unit]
     refuse(summary, "this looks like a summary of other rows; remove it, or rename the unit")
-    refuse(np.isnan(time), "the time is empty")
     refuse(time < 0, "the time is negative, or before the install date")
     refuse(level < 0, "the level is negative")
     found, defects, defect = ~np.isnan(level), None, np.zeros_like(unit)
@@ -124,7 +108,7 @@ def _assemble(cells: Cells, time: Array, level: Array) -> Inspections:
         refuse(~found & ~blank, "a defect has no level")
         refuse(found & (defect == 0) & (defects[0] == ""), "a level has no defect")
     readings = Readings(unit, time, np.where(found, defect, -1), level, np.array(cells.rows))
-    return Inspections(Records(units, defects, readings))
+    return Inspections(Records(units, defects, readings, log.lines()))
 
 
 def _encode(cells: Sequence[str]) -> tuple[tuple[str, ...], Integers]:

@@ -1,5 +1,42 @@
-"""Counts, rows and cells as messages name them."""
+"""Counts, rows and cells as messages name them, and the log of what a reader left out."""
+
+from collections.abc import Iterable
+
+_LISTED = 10  # rows or names: enough to find the pattern, and still one line
+_QUOTED = 40  # characters of a cell
 
 
 def counted(number: int, noun: str) -> str:
     return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
+def quoted(cell: str) -> str:
+    return repr(cell if len(cell) <= _QUOTED else cell[:_QUOTED] + "...")
+
+
+def listed(items: list[str]) -> str:
+    more = f" and {len(items) - _LISTED:,} more" if len(items) > _LISTED else ""
+    return ", ".join(items[:_LISTED]) + more
+
+
+def rows_named(numbers: Iterable[int]) -> str:
+    rows = [str(number) for number in sorted(set(numbers))]
+    return f"row {rows[0]}" if len(rows) == 1 else f"rows {listed(rows)}"
+
+
+class Log:
+    """What a reader skipped or had to decide, to be told to the user."""
+
+    def __init__(self) -> None:
+        self._skipped: dict[str, list[int]] = {}
+        self._notes: list[str] = []
+
+    def skip(self, rows: Iterable[int], why: str) -> None:
+        self._skipped.setdefault(why, []).extend(rows)
+
+    def note(self, sentence: str) -> None:
+        self._notes.append(sentence)
+
+    def lines(self) -> tuple[str, ...]:
+        skips = (f"Skipped {rows_named(x)}: {why}." for why, x in self._skipped.items() if x)
+        return (*skips, *self._notes)
