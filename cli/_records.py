@@ -20,6 +20,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "time_unit": {"type": click.Choice(list(SECONDS)), "help": "What to convert dates to."},
     "date_order": {"type": click.Choice(DATE_ORDERS), "help": "If the file leaves it open."},
     "decimal": {"type": click.Choice([".", ","]), "help": "If the file leaves it open."},
+    "nominal": {"type": float, "help": "The level is this less the reading, as for a wall."},
     "sheet": {"help": "The sheet of a workbook."},
     "encoding": {"help": "If it is not Unicode or Windows-1252."},
 }

@@ -54,3 +54,8 @@ def assess(name, *flags, scenario="one.toml"):
 
 def ranking(result):
     return json.loads(result.out)["rows"]
+
+
+def told(inspections):
+    """The summary after its first line."""
+    return str(inspections).splitlines()[1:]

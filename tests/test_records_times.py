@@ -99,6 +99,11 @@ def test_calendar_years(run):
     assert fitted(run, "calendar-years.csv") == pytest.approx((7.29577, 35.8156), rel=2e-6)
 
 
+def test_times_that_stay_as_they_are_get_a_note(read):
+    assert "calendar years" in str(read("unit,time,level\nA,2010,1\n"))
+    assert "converts nothing" in str(read("unit,time,level\nA,500,1\n", time_unit="days"))
+
+
 def test_day_numbers_of_a_spreadsheet(run):
     estimates = fitted(run, "date-serials.csv", "--time-unit", "years")
     assert estimates == pytest.approx((19.7478, 39.4956), rel=3e-6)

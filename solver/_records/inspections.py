@@ -31,6 +31,9 @@ class Readings(NamedTuple):
             self.row[index],
         )
 
+    def joined(self, other: "Readings") -> "Readings":
+        return Readings._make(np.concatenate(pair) for pair in zip(self, other, strict=True))
+
 
 class History(NamedTuple):
     """The inspections in order of unit and time, and each defect's sightings in order of time."""
@@ -50,9 +53,14 @@ class Records:
     defects: tuple[str, ...] | None  # None if each unit has just one
     readings: Readings
     notes: tuple[str, ...] = ()  # what the reader skipped or decided
+    # Rows that report no defect in a unit known to have one. They are missing readings, and so not
+    # among the readings, but they count as problems: a repair would look the same.
+    lapses: Readings | None = None
 
     def problems(self) -> list[str]:
         """Every conflicting duplicate, level that falls and defect that vanishes, in row order."""
+        if self.lapses is not None:
+            return Records(self.units, self.defects, self.readings.joined(self.lapses)).problems()
         return [
             text for _, text in sorted([*self._conflicts(), *self._falls(), *self._vanishings()])
         ]
@@ -69,6 +77,12 @@ class Records:
         ]
         if clean := int((defect < 0).sum()):
             lines.append(f"Of those readings, {clean:,} found nothing.")
+        seen, again = self.history.sightings, self.history.seen_before
+        steps = np.diff(seen.level, prepend=0)[again]
+        if (steps < 0).any() and not (steps > 0).any():
+            lines.append(
+                "The levels never rise. If they are what is left of a wall, pass --nominal."
+            )
         return "\n".join([*lines, *self.notes])
 
     @cached_property
@@ -152,7 +166,8 @@ class Inspections:
         return len(self._records.readings.row)
 
     def __repr__(self) -> str:
-        return f"<Inspections: {len(self)} readings of {len(self.units)} units>"
+        notes = "; print it for the reader's notes" if self._records.notes else ""
+        return f"<Inspections: {len(self)} readings of {len(self.units)} units{notes}>"
 
     def __str__(self) -> str:
         return self._records.summary()

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 from nhppgp import _checks as checks
 from nhppgp._records.dates import is_date
 from nhppgp._records.sheet import Row, check_size
-from nhppgp._records.values import MISSING, is_number
+from nhppgp._records.values import is_absent, is_number
 
+SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!)", re.IGNORECASE)
 COLUMNS = ("unit", "time", "level", "defect", "installed")
 _REQUIRED = COLUMNS[:3]
 
@@ -111,18 +112,16 @@ class Wide:
         times, body = rows[start][1], rows[start + 1 :]
         check_size(len(times) * len(body))
         cornered = not (is_number(times[0]) or is_date(times[0]))
-        named = cornered or not any(
-            is_number(cells[0]) or cells[0].lower() in MISSING for _, cells in body
-        )
+        named = cornered or not any(is_number(cells[0]) or is_absent(cells[0]) for _, cells in body)
         times = times[cornered:]
         result = Cells({"unit": [], "time": [], "level": []})
         for index, (number, cells) in enumerate(body, start=1):
             if len(cells) - named > len(times):
                 raise ValueError(f"row {number} has more levels than there are times")
-            if all(level.lower() in MISSING for level in cells[named:]):
+            if all(is_absent(level) for level in cells[named:]):
                 raise ValueError(f"row {number} has no levels")
             for time, level in zip(times, cells[named:], strict=False):
-                if level.lower() not in MISSING:  # the unit was not inspected then
+                if not is_absent(level):  # the unit was not inspected then
                     result.rows.append(number)
                     for name, text in zip(
                         result.columns,

@@ -38,7 +38,9 @@ class Clock:
 
 def are_dates(times: list[str]) -> bool:
     first = next((cell for cell in times if not values.is_absent(cell)), "")
-    return dates.is_date(first) or all(map(_COMPACT_DATE.fullmatch, times))
+    return dates.is_date(first) or all(
+        _COMPACT_DATE.fullmatch(x) or dates.is_date(x) for x in times
+    )
 
 
 def ages(cells: Cells, units: list[str], clock: Clock, decimal: str | None, log: Log) -> Array:
@@ -54,7 +56,7 @@ def ages(cells: Cells, units: list[str], clock: Clock, decimal: str | None, log:
         age: Array = (end - start) / SECONDS[str(clock.unit)]
     elif installed is None:
         stated = values.numbers(times, cells.rows, "time", decimal)
-        _check_ages(stated, clock.unit)
+        _check_ages(stated, clock.unit, log)
         return stated
     else:
         end, start = _numbers(cells, installed, clock, decimal)
@@ -161,7 +163,7 @@ def _conversion(times: Array, unit: str | None, log: Log) -> float:
     return 1.0
 
 
-def _check_ages(times: Array, unit: str | None) -> None:
+def _check_ages(times: Array, unit: str | None, log: Log) -> None:
     """Refuse times that no unit has lived, and which must therefore come from a calendar."""
     day_numbers = unit in ("weeks", "years") and times.min() >= _DAY_NUMBERS[0]
     if day_numbers or (unit == "years" and _within(times, _CALENDAR_YEARS)):
@@ -169,6 +171,10 @@ def _check_ages(times: Array, unit: str | None) -> None:
             f"the time {times[0]:.10g} is no age in {unit}: say when the units were new, on the "
             "same clock, with --install-date or a column 'installed'"
         )
+    if unit is not None:
+        log.note("The times are numbers, so --time-unit converts nothing.")
+    elif _within(times, _CALENDAR_YEARS):
+        log.note("The times are taken as ages. If they are calendar years, pass --install-date.")
 
 
 def _within(times: Array, span: tuple[int, int]) -> bool:

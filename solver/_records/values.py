@@ -8,59 +8,83 @@ from collections.abc import Sequence
 import numpy as np
 
 from nhppgp._records.dates import is_date
+from nhppgp._records.wording import quoted
 from nhppgp.quadrature._types import Array
 
-MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—"})
+EMPTY = frozenset({"", "none"})
+# These may be a program's way to write an empty cell, or may say that a reading is missing.
+PLACEHOLDERS = frozenset({"na", "nan", "null", "<na>", "\\n", "-", "--", "–", "—"})
+MISSING = frozenset({"n/a", "#n/a", "n.a.", "n.a", "?", "missing", "not measured"})
+_ABSENT = EMPTY | PLACEHOLDERS | MISSING
 
+_ASCII = str.maketrans("−．０１２３４５６７８９", "-.0123456789", "\u200b")
+_LONGEST = 400  # characters; enough for any float written out in full
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ",."}
 _SPACED = re.compile(r"(?<=\d)[ \xa0\u202f\u2009'’](?=\d{3}(?!\d))")
-_NUMBER = re.compile(r"[+-]?[\d.,]*\d[\d.,]*([eE][+-]?\d+)?")
+_NUMBER = re.compile(r"[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?")
+
+
+class Stored(str):
+    """A number that its source held as one, so that its point is decimal in any locale."""
+
+    __slots__ = ()
 
 
 def _plain(cell: str) -> str:
-    return _SPACED.sub("", cell.lstrip("'").replace("−", "-"))
+    return _SPACED.sub("", cell.lstrip("'").translate(_ASCII))
 
 
 def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(_plain(cell)))
+    return len(cell) <= _LONGEST and bool(_NUMBER.fullmatch(_plain(cell)))
 
 
 def is_absent(cell: str) -> bool:
-    return cell.lower() in MISSING
+    return cell.lower() in _ABSENT
 
 
-def decimal_marks(cells: Sequence[str]) -> set[str]:
+def decimal_marks(columns: list[list[str]], delimiter: str | None) -> list[str | None]:
+    """Each column's decimal mark: its own cells decide, and failing that the other columns'."""
+    if delimiter != ";" and not any("," in "".join(cells) for cells in columns):
+        return ["."] * len(columns)
+    proofs = [_proven_marks(cells) for cells in columns]
+    return [max(own or set().union(*proofs), default=None) for own in proofs]
+
+
+def _proven_marks(cells: Sequence[str]) -> set[str]:
     """The decimal marks that some cell proves. 1,234 proves nothing, and 1,234,567 a point."""
     marks = set()
-    for cell in set(cells):
+    for cell in {cell for cell in cells if type(cell) is not Stored}:
         last = max(",.", key=cell.rfind)
         if last in cell and is_number(cell) and not is_date(cell):
             if cell.count(last) > 1:
                 marks.add("." if last == "," else ",")
-            elif not _GROUPED[last].fullmatch(cell):
+            elif not _GROUPED[last].fullmatch(_plain(cell)):
                 marks.add(last)
     return marks
 
 
 def numbers(cells: Sequence[str], rows: Sequence[int], what: str, decimal: str | None) -> Array:
-    """NaN for an empty cell. With ``decimal`` None, a mark that may group thousands is an error."""
+    """NaN for an absent value. With ``decimal`` None, a mark is ambiguous and an error."""
     if decimal == "." and "_" not in "".join(cells):
         with contextlib.suppress(ValueError):
             values = np.array([cell or "nan" for cell in cells], dtype=float)
-            if not np.isinf(values).any():
+            if all(is_absent(cells[k]) for k in np.flatnonzero(~np.isfinite(values)).tolist()):
                 return values
-    known: dict[str, float] = {}
+    known: dict[tuple[str, str | None], float] = {}
+    found = []
     for cell, row in zip(cells, rows, strict=True):
-        if cell not in known:
+        key = cell, "." if type(cell) is Stored else decimal
+        if key not in known:
             try:
-                known[cell] = _number(cell, decimal)
+                known[key] = _number(*key)
             except ValueError as error:
-                raise ValueError(f"row {row}: the {what} {cell!r} {error}") from None
-    return np.array([known[cell] for cell in cells], dtype=float)
+                raise ValueError(f"row {row}: the {what} {quoted(cell)} {error}") from None
+        found.append(known[key])
+    return np.array(found, dtype=float)
 
 
 def _number(cell: str, decimal: str | None) -> float:
-    if cell.lower() in MISSING:
+    if is_absent(cell):
         return math.nan
     if not is_number(cell):
         raise ValueError("is not a number")
