@@ -14,7 +14,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "layout": {
         "type": click.Choice(LAYOUTS),
         "default": "long",
-        "help": "Wide: a row of times, then a row per unit.",
+        "help": "Wide: a row of times, then a row per unit. Columns: the same, turned.",
     },
     "install_date": {"help": "When the units were new, on the clock of the times."},
     "time_unit": {"type": click.Choice(list(SECONDS)), "help": "What to convert dates to."},

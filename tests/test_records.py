@@ -7,7 +7,7 @@ from numpy.testing import assert_equal
 from record_files import read as read
 
 import nhppgp as ng
-from nhppgp._records import records_of, sheet
+from nhppgp._records import records_of, rows
 
 HEADER = "unit,time,defect,level\n"
 CLEAN = HEADER + "Süd,1.5,,\nSüd,3,a,0.25\nSüd,4,a,1.5\nSüd,4,b,0.5\nN,0,a,1\nN,2,a,1.125\n"
@@ -137,7 +137,7 @@ def test_a_stray_word_in_a_wide_file_does_not_shift_its_columns(read):
 
 def test_the_size_limit(read):
     with pytest.raises(ValueError, match="2,000,000 rows"):
-        read(HEADER + "A,1,a,1\n" * (sheet.MAX_ROWS + 100))
+        read(HEADER + "A,1,a,1\n" * (rows.MAX_ROWS + 100))
 
 
 def test_all_problems_are_reported_together(read):

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nhppgp._records import values
+from nhppgp._records.cells import Cells
 from nhppgp._records.inspections import Readings
-from nhppgp._records.layouts import Cells
 from nhppgp._records.wording import Log, quoted, rows_named
 from nhppgp.quadrature._types import Array, Integers, Mask
 

@@ -6,15 +6,20 @@ from collections.abc import Mapping
 from typing import Any
 
 from nhppgp import _checks as checks
-from nhppgp._records import times
 from nhppgp._records.assemble import assemble
+from nhppgp._records.cells import Cells
+from nhppgp._records.columns import Columns
 from nhppgp._records.dates import DATE_ORDERS
+from nhppgp._records.grid import Grid
 from nhppgp._records.inspections import Inspections
-from nhppgp._records.layouts import Long, Wide
-from nhppgp._records.sheet import load
+from nhppgp._records.long import Long
+from nhppgp._records.rows import Sheet
+from nhppgp._records.sources import load
+from nhppgp._records.times import SECONDS, Clock
+from nhppgp._records.wide import Wide
 from nhppgp._records.wording import Log
 
-LAYOUTS = ("long", "wide")
+LAYOUTS = ("long", "wide", "columns")
 
 
 def read_inspections(
@@ -22,7 +27,7 @@ def read_inspections(
     *,
     columns: Mapping[str, str] | None = None,
     layout: str = "long",
-    install_date: str | datetime.date | None = None,
+    install_date: str | float | datetime.date | None = None,
     time_unit: str | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
@@ -32,35 +37,66 @@ def read_inspections(
 ) -> Inspections:
     """Read records from CSV, TSV, text or xlsx, from a data frame, or from a dict of columns.
 
-    The long layout has the columns unit, time, defect and level; ``columns`` maps those names to
-    the source's own. An empty defect and level is an inspection that found nothing. Without a
-    defect column each unit has one defect. The wide layout is a row of times and a row per unit.
+    A missing reading, such as n/a, is left out. Print the result to see what was read, and what
+    was skipped and why. What could be read in two ways raises a ``ValueError`` that names the row.
 
-    Times that are dates need a ``time_unit``, and an ``install_date`` or a column "installed".
-    ``date_order`` (such as "dmy") and ``decimal`` ("." or ",") settle what the file leaves open.
+    Parameters
+    ----------
+    columns
+        The source's own headers for unit, time, level, and the optional defect and installed.
+    layout
+        "long" has a row for each reading; an empty defect and level is an inspection that found
+        nothing. "wide" is a row of times and then a row for each unit. "columns" is a column of
+        times and then a column for each unit. Without a defect column each unit has one defect.
+    install_date
+        When the units were new, on the clock of the times. A column "installed" can say it instead.
+    time_unit
+        What to convert dates to: "seconds", "minutes", "hours", "days", "weeks" or "years".
+    date_order, decimal, sheet, encoding
+        These settle what the file leaves open: "dmy", "mdy" or "ymd"; "." or ","; a sheet's name;
+        a code page.
+    nominal
+        The level is this less the reading, as the loss of a wall whose thickness was measured.
     """
-    checks.one_of("layout", layout, LAYOUTS)
     for name, value, choices in (
-        ("time unit", time_unit, times.SECONDS),
+        ("time unit", time_unit, SECONDS),
         ("date order", date_order, DATE_ORDERS),
         ("decimal mark", decimal, (".", ",")),
     ):
         if value is not None:
             checks.one_of(name, value, choices)
-    if columns and layout == "wide":
-        raise ValueError("the wide layout has no columns to map")
     if nominal is not None:
         nominal = float(checks.positive("nominal", nominal))
-    reader = Wide() if layout == "wide" else Long(columns or {})
+    clock = Clock(
+        None if install_date is None else str(install_date).strip(), time_unit, date_order
+    )
+    reader, log = _reader(layout, columns), Log()
     try:
-        table = load(source, reader.score, sheet, encoding)
-        cells = reader.cells(table.rows) if table.rows else None
-        if cells is None or not cells.rows:
-            raise ValueError("there are no readings")
-        clock = times.Clock(
-            None if install_date is None else str(install_date), time_unit, date_order
+        table = load(source, reader, sheet, encoding, log)
+        return Inspections(
+            assemble(_cells(reader, table, log), table, clock, decimal, nominal, log)
         )
-        return Inspections(assemble(cells, table, clock, decimal, nominal, Log()))
     except ValueError as error:
         named = isinstance(source, str | os.PathLike) and str(source) not in str(error)
         raise ValueError(f"{source}: {error}" if named else str(error)) from None
+
+
+def _reader(layout: str, columns: Mapping[str, str] | None) -> Long | Grid:
+    checks.one_of("layout", layout, LAYOUTS)
+    if layout == "long":
+        return Long(columns or {})
+    if columns:
+        raise ValueError(f"the {layout} layout has no columns to map")
+    return Wide() if layout == "wide" else Columns()
+
+
+def _cells(reader: Long | Grid, sheet: Sheet, log: Log) -> Cells:
+    try:
+        cells = reader.cells(sheet, log) if sheet.rows else None
+    except ValueError as error:
+        if sheet.flaws and all(flaw.message != str(error) for flaw in sheet.flaws):
+            raise ValueError(f"{error}. Note too that {sheet.flaws[0].message}") from None
+        raise
+    if cells is None or not cells.rows:
+        raise ValueError("there are no readings")
+    return cells

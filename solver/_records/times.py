@@ -7,7 +7,7 @@ from decimal import Decimal
 import numpy as np
 
 from nhppgp._records import dates, values
-from nhppgp._records.layouts import Cells
+from nhppgp._records.cells import Cells
 from nhppgp._records.wording import Log, quoted
 from nhppgp.quadrature._types import Array
 

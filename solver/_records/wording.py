@@ -1,6 +1,7 @@
 """Counts, rows and cells as messages name them, and the log of what a reader left out."""
 
 from collections.abc import Iterable
+from string import ascii_uppercase
 
 _LISTED = 10  # rows or names: enough to find the pattern, and still one line
 _QUOTED = 40  # characters of a cell
@@ -22,6 +23,15 @@ def listed(items: list[str]) -> str:
 def rows_named(numbers: Iterable[int]) -> str:
     rows = [str(number) for number in sorted(set(numbers))]
     return f"row {rows[0]}" if len(rows) == 1 else f"rows {listed(rows)}"
+
+
+def cell_name(row: int, column: int) -> str:
+    """As a spreadsheet has it. Columns count from 0."""
+    letters, left = "", column + 1
+    while left:
+        left, letter = divmod(left - 1, 26)
+        letters = ascii_uppercase[letter] + letters
+    return f"{letters}{row}"
 
 
 class Log:

@@ -1,0 +1,149 @@
+"""The long layout: a header, perhaps below a title, and then a row for each reading."""
+
+from collections.abc import Mapping
+
+from nhppgp import _checks as checks
+from nhppgp._records import cells as common
+from nhppgp._records.cells import Cells, header_key, is_numeric, without_brackets
+from nhppgp._records.rows import PREVIEW, Row, Sheet
+from nhppgp._records.values import is_absent
+from nhppgp._records.wording import Log, listed, quoted
+
+ROLES = ("unit", "time", "level", "defect", "installed")
+_REQUIRED = ROLES[:3]
+_FIRST_COLUMN = {"unit": "names", "defect": "names"} | dict.fromkeys(
+    ("time", "level", "installed"), "numbers"
+)
+
+
+class Long:
+    """``columns`` maps roles to headers. An optional role that is mapped to "" is left unread."""
+
+    def __init__(self, columns: Mapping[str, str]) -> None:
+        for role in columns:
+            checks.one_of("column role", role, ROLES)
+        headers = {role: str(columns.get(role, role)) for role in ROLES}
+        self._headers = {role: x for role, x in headers.items() if x or role in _REQUIRED}
+        self._required = {*_REQUIRED, *columns} & set(self._headers)
+
+    def score(self, sheet: Sheet) -> float:
+        """The roles that are found. If one is lacking, more cells make for a better message."""
+        if not sheet.rows:
+            return 0
+        cells = self._header(sheet)[1].cells
+        found = self._positions(cells)
+        if self._required <= set(found):
+            return len(found) + 1
+        return len(found) + len(cells) / (len(cells) + 1)
+
+    def holds_records(self, sheet: Sheet) -> bool:
+        if not sheet.rows:
+            return False
+        start, header = self._header(sheet)
+        found = self._positions(header.cells)
+        return set(_REQUIRED) <= set(found) and start + 1 < len(sheet.rows)
+
+    def cells(self, sheet: Sheet, log: Log) -> Cells:
+        start, header = self._header(sheet)
+        place = self._places(header)
+        for row in sheet.rows[:start]:
+            timed = is_numeric(row.cell(place["time"])) and is_numeric(row.cell(place["level"]))
+            if timed and len(row.cells) <= len(header.cells) and not common.is_marked(row):
+                raise ValueError(
+                    f"row {row.number} looks like a reading, but the header is in row "
+                    f"{header.number}; move the header to the top, or put # before a title"
+                )
+        log.skip((row.number for row in sheet.rows[:start]), common.ABOVE_HEADER)
+        body = _body(sheet.rows[start + 1 :], sheet.rows[start], place, log)
+        common.check_flaws(sheet.flaws, [header, *body], place.values())
+        _check_widths(body, header, place, sheet.aligned)
+        columns = {role: [row.cell(k) for row in body] for role, k in place.items()}
+        return Cells(columns, [row.number for row in body])
+
+    def _header(self, sheet: Sheet) -> tuple[int, Row]:
+        """The row with the most roles. Failing any other it may follow a #, as NumPy has it."""
+
+        def unmarked(row: Row) -> Row:
+            if row.cells[0] == "#" and sheet.delimiter == " ":
+                return Row(row.number, row.cells[1:])
+            return row
+
+        def merit(index: int) -> tuple[bool, bool, int, bool]:
+            row = sheet.rows[index]
+            found = self._positions(unmarked(row).cells)
+            complete, plain = self._required <= set(found), not common.is_marked(row)
+            return complete, complete and plain, len(found), plain and len(row.cells) >= 3
+
+        start = max(range(min(len(sheet.rows), PREVIEW)), key=merit)
+        return start, unmarked(sheet.rows[start])
+
+    def _positions(self, cells: list[str]) -> dict[str, list[int]]:
+        """Where each role is. A unit in brackets, as in "Time (h)", is ignored if need be."""
+        keys = [header_key(cell) for cell in cells]
+        bare = [without_brackets(key) for key in keys]
+        if bare:
+            bare[0] = bare[0].lstrip("# ")
+        found = {}
+        for role, header in self._headers.items():
+            wanted = header_key(header)
+            if places := [k for k, x in enumerate(keys if wanted in keys else bare) if x == wanted]:
+                found[role] = places
+        return found
+
+    def _places(self, header: Row) -> dict[str, int]:
+        positions = self._positions(header.cells)
+        for role, name in self._headers.items():
+            if role in self._required and role not in positions:
+                raise ValueError(
+                    f"no column {name!r} among {listed(list(map(quoted, header.cells)))}; map it "
+                    f"with --columns {role}=HEADER, or pass --layout wide or --layout columns"
+                )
+            if len(positions.get(role, ())) > 1:
+                raise ValueError(f"row {header.number}: two columns are called {name!r}")
+        return {role: place for role, (place,) in positions.items()}
+
+
+def _body(rows: list[Row], header: Row, place: dict[str, int], log: Log) -> list[Row]:
+    """The rows that hold readings."""
+    log.skip((row.number for row in rows if row.cells == header.cells), common.REPEATED_HEADER)
+    rows = [row for row in rows if row.cells != header.cells]
+    first = next((_FIRST_COLUMN[role] for role, k in place.items() if k == 0), "unread")
+    units_row = next((row for row in rows if not common.is_marked(row)), None)
+    if units_row and _is_units_row(units_row, rows, place):
+        log.skip((row.number for row in rows if row.cells == units_row.cells), common.UNITS_ROW)
+        rows = [row for row in rows if row.cells != units_row.cells]
+    return common.without_comments(rows, first, log)
+
+
+def _is_units_row(row: Row, rows: list[Row], place: dict[str, int]) -> bool:
+    if not common.are_units_of_measurement([row.cell(place["time"]), row.cell(place["level"])]):
+        return False
+    name = row.cell(place["unit"])
+    if is_absent(name):
+        return True
+    if is_absent(row.cell(place["time"])) or is_absent(row.cell(place["level"])):
+        return False
+    return all(x.cell(place["unit"]) != name or x.cells == row.cells for x in rows)
+
+
+def _check_widths(body: list[Row], header: Row, place: dict[str, int], aligned: bool) -> None:
+    width = len(header.cells)
+    for row in body:
+        if len(row.cells) > width:
+            raise ValueError(
+                f"row {row.number} has {len(row.cells)} cells, but the header has {width}; "
+                "is there a comma in a number or a name?"
+            )
+    if not aligned:
+        return
+    # A gap moves the later cells left. Words at the end would then be refused as numbers.
+    read = len(place)
+    words_last = max(place.values()) == read - 1 and not any(
+        is_numeric(cell) for row in body for cell in row.cells[read:]
+    )
+    for row in body:
+        found_nothing = len(row.cells) == 2 and {place["unit"], place["time"]} == {0, 1}
+        if len(row.cells) < width and not (
+            found_nothing or (words_last and len(row.cells) >= read)
+        ):
+            raise common.short_row(row)
