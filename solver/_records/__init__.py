@@ -1,6 +1,9 @@
 """Inspection records: reading them as people save them, and finding what is inconsistent.
 
 ``Inspections`` is the public face of ``Records``, which is what fitting and assessment read.
+
+``sources`` gives rows of text, a layout (``long``, ``wide`` or ``columns``) picks from them the
+cells of each reading, and ``assemble`` turns those into names, ages and levels.
 """
 
 from nhppgp._records.dates import DATE_ORDERS
