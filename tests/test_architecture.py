@@ -10,7 +10,14 @@ import nhppgp
 from nhppgp import plot, quadrature, validation
 
 LAYERS = ["quadrature", "solver", "validation", "cli"]
-SIMULATOR = ["_arrivals.py", "_physics.py", "_crossings.py", "_simulate.py", "_maintained.py"]
+SIMULATOR = [
+    "_arrivals.py",
+    "_physics.py",
+    "_crossings.py",
+    "_simulate.py",
+    "_maintained.py",
+    "_ratio.py",
+]
 
 SOURCES = [path for layer in LAYERS for path in sorted((ROOT / layer).rglob("*.py"))]
 # Inside the solver, each of these imports only those before it.

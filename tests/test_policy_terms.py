@@ -11,7 +11,10 @@ from scipy import integrate, special, stats
 from scipy.interpolate import interp1d
 
 import nhppgp as ng
-from nhppgp._maintenance import figures
+from nhppgp._maintenance.cycle import Totals
+from nhppgp._maintenance.evaluate import cycle_cost, figures, pose
+from nhppgp._maintenance.grid import Grid
+from nhppgp._maintenance.sampled import strides
 from nhppgp.validation import simulate_cycles, simulate_paths
 
 ONE_DEFECT = ng.Model(0, 1.3, 1.5, initial_defects=1, initial_level=1)
@@ -106,6 +109,107 @@ def test_initial_defects_and_levels_against_simulation(changes):
     assert_matches_simulation(replace(ONE_DEFECT, **changes), 6, POLICY)
 
 
+def test_one_defect_with_an_age_exponent():
+    model = replace(ONE_DEFECT, age_exponent=0.8, level_exponent=1.5, beta=1)
+    rate = ng.evaluate_policy(model, 6, ng.Policy(2, 4, 2), COSTS, rtol=3e-4).cost_rate
+    assert abs(rate.value - periodic_cost(model, 6, 2, 4)) <= 1.3 * rate.error
+
+
+def mixed_cost(model, threshold, policy, tilt=0.0, nodes=10):
+    """With scatter in arrivals: a Gauss rule over ξ, on the grid's totals for each unit."""
+    k = model.arrival_scatter**-2
+    x, weights = special.roots_genlaguerre(nodes, k - 1 - tilt)
+    totals = np.zeros(4)
+    for pace, weight in zip(x / k, weights * x**tilt / special.gamma(k), strict=True):
+        beta = model.beta * pace**-model.scatter_link
+        unit = replace(model, arrivals=model.arrivals * pace, beta=beta, arrival_scatter=0)
+        totals += weight * np.array(Grid(pose(unit, threshold, policy), 3).totals)
+    return cycle_cost(Totals(*totals), COSTS) / totals[1]
+
+
+def test_a_wait_of_infinite_variance():
+    model = ng.Model(0.4, 1.3, 1.5, max_defects=1, arrival_scatter=0.9)
+    exact = mixed_cost(model, 6, POLICY, tilt=1)
+    rate = ng.evaluate_policy(model, 6, POLICY, COSTS).cost_rate
+    assert abs(rate.value - exact) <= 1.3 * rate.error + 1e-6 * exact
+    simulated = [simulate_cycles(model, 6, POLICY, 200, seed=k).cost_rate(COSTS) for k in range(60)]
+    assert sum(abs(x.value - exact) > x.error for x in simulated) <= 3
+
+
+def test_a_link_that_makes_the_variance_infinite():
+    """With M at the threshold and periodic inspection, a cycle is a life rounded up."""
+    model = replace(ONE_DEFECT, arrival_scatter=0.75, scatter_link=1)
+    k = 0.75**-2
+
+    def inspections(pace):
+        gap = 7.5 / pace
+        if gap > 200:  # the mean life is then (gap + 1/2) / alpha, and rounding adds a half
+            return (gap + 0.5) / 2.6 + 0.5
+        return special.gammainc(2.6 * np.arange(200), gap).sum()
+
+    mean = sum(
+        integrate.quad(lambda x: inspections(x) * stats.gamma.pdf(x, k, scale=1 / k), *ends)[0]
+        for ends in ((0, 0.03), (0.03, 30))
+    )
+    result = ng.evaluate_policy(model, 6, ng.Policy(2, 6, 2), COSTS, rtol=1e-2)
+    length, failed = result.mean_cycle_length, result.corrective_probability
+    assert abs(length.value - 2 * mean) <= 1.3 * length.error < 0.03 * length.value
+    assert abs(failed.value - 1) <= 1.3 * failed.error
+
+
+def test_strides_agree_with_the_grid(monkeypatch):
+    model, policy = ng.Model(0.05, 0.4, 1, 1.3, 2, initial_defects=1), ng.Policy(0.6, 5, 0.5)
+    grid = ng.evaluate_policy(model, 6, policy, COSTS, method="grid", rtol=1e-4)
+    monkeypatch.setattr(strides, "_SLOW", 0.0)
+    monkeypatch.setattr(strides, "_TOLERANCE", 1e-3)
+    strided = ng.evaluate_policy(model, 6, policy, COSTS, method="qmc", rtol=2e-2)
+    exact, sampled = (figures(x) | {"largest": x.largest_level_cdf(2)} for x in (grid, strided))
+    for name, each in exact.items():
+        assert abs(each.value - sampled[name].value) <= 1.3 * sampled[name].error, name
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"growth_scatter": 0.4},
+        {"arrivals": 0.6, "c": 1.2, "age_exponent": 1.4},
+        {"arrivals": ng.LogLinear(0.3, 0.1), "initial_defects": 0, "arrival_scatter": 1.2},
+        {"arrivals": ng.LogLinear(0.5, -0.5), "c": 0.9, "arrival_scatter": 0.6, "scatter_link": -1},
+        {"arrivals": ng.Intensity(lambda t: 1 / (1 + t) + 0.5), "initial_defects": 0}
+        | {"arrival_scatter": 0.3},
+        {"arrivals": ng.PowerLaw(2, 1.3), "c": 1.2, "level_exponent": 0.5, "age_exponent": 0.7}
+        | {"growth_scatter": 0.3, "arrival_scatter": 0.4, "scatter_link": 0.4},
+    ],
+    ids=lambda changes: ",".join(changes),
+)
+def test_scatter_and_ageing_against_simulation(changes):
+    assert_matches_simulation(replace(ONE_DEFECT, **changes), 6, POLICY, rtol=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"initial_defects": 0, "arrivals": 1}, "arrival_scatter of 1 .* first defect .* infinite"),
+        ({"scatter_link": 0.5, "age_exponent": 0.5}, "scatter_link .* infinite"),
+        ({"arrivals": ng.LogLinear(2, -1), "c": 0.6}, "c < 1 .* infinite"),
+        ({"initial_defects": 0, "arrivals": ng.Intensity(np.ones_like)}, "this arrival_scatter"),
+    ],
+)
+def test_cycles_of_infinite_mean_length_are_refused(changes, message):
+    model = replace(ONE_DEFECT, arrival_scatter=1, **changes)
+    with pytest.raises(ValueError, match=message):
+        ng.evaluate_policy(model, 6, POLICY, COSTS)
+
+
+@pytest.mark.parametrize("term", ["age_exponent", "growth_scatter", "arrival_scatter"])
+def test_the_grid_and_the_kernels_density_name_what_they_refuse(term):
+    model = replace(ONE_DEFECT, arrivals=1, max_defects=2, **{term: 0.5})
+    with pytest.raises(ValueError, match=term):
+        ng.evaluate_policy(model, 6, POLICY, COSTS, method="grid")
+    with pytest.raises(ValueError, match=term):
+        ng.TransitionKernel(model, POLICY).density([2])
+
+
 def test_a_replaced_system_counts_as_a_new_one():
     result = ng.evaluate_policy(ONE_DEFECT, 6, POLICY, COSTS)
     replaced = result.mean_interval.value / result.mean_cycle_length.value
@@ -130,7 +234,7 @@ def test_a_preventive_level_that_new_defects_have_is_replacement_by_age(limit):
 
 def test_the_commands_on_a_fitted_scenario_of_one_defect(run, refused):
     fitted = ROOT / "tests" / "data" / "release-1.0" / "fitted-one-defect.toml"
-    flags = "--threshold 2 --first-interval 900 --preventive-level 1.6 --min-interval 100"
+    flags = "--threshold 0.2 --first-interval 90 --preventive-level 0.16 --min-interval 30"
     flags += " --inspection 1 --preventive 20 --corrective 90 --downtime 1 --format csv"
     assert "set initial_defects" in refused("cost", fitted, *flags.split())
     stated, best = (

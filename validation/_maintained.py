@@ -1,10 +1,9 @@
 """Plain simulation of the maintained system, one cycle for each row of an array."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
-from scipy import special
 
 from nhppgp import Costs, Estimate, Model, Policy
 from nhppgp import _checks as checks
@@ -20,8 +19,11 @@ from nhppgp.validation._physics import (
     level_after,
     shape_rate,
 )
+from nhppgp.validation._ratio import ratio
 
 _MAX_NUMBERS = 5e8
+_MAX_SKIPPED = 2e7
+_TOO_MANY = "too many inspections to hold; lower size"
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,9 @@ class Cycles:
     ``states`` has a row for each inspection: the levels that the interval before it started from,
     padded with NaN. They are draws from the stationary law, in which a replaced system has the
     initial defects of a new one. ``cycle_of_state`` tells whose they are.
+
+    With scatter in arrivals, P(length > t) falls only like t to the power of minus ``tail_index``.
+    The interval of ``cost_rate`` allows for that; a plain standard error would not.
     """
 
     lengths: Array
@@ -39,12 +44,14 @@ class Cycles:
     downtimes: Array
     states: Array
     cycle_of_state: Integers
+    _: KW_ONLY
+    tail_index: float = math.inf
 
     def cost_rate(self, costs: Costs) -> Estimate:
         """The total cost over the total time, with a 99% interval."""
         replacement = np.where(self.failed, costs.corrective, costs.preventive)
         paid = costs.inspection * self.inspections + replacement + costs.downtime * self.downtimes
-        return ratio(paid, self.lengths)
+        return ratio(paid, self.lengths, self.tail_index)
 
     @property
     def count_probabilities(self) -> Array:
@@ -52,30 +59,29 @@ class Cycles:
         return np.bincount(np.isfinite(self.states).sum(axis=1)) / len(self.states)
 
 
-def ratio(top: Array, bottom: Array | Integers) -> Estimate:
-    """The ratio of two sums over independent cycles, with a 99% interval."""
-    value, count = top.sum() / bottom.sum(), len(top)
-    spread = np.std(top - value * bottom, ddof=1) / bottom.mean() / math.sqrt(count)
-    return Estimate(value, special.stdtrit(count - 1, 0.995) * spread, "ci99", "simulation")
-
-
 def simulate_cycles(
     model: Model, threshold: float, policy: Policy, size: int = 10_000, *, seed: int = 0
 ) -> Cycles:
     """``size`` independent cycles, each of a new unit, with exact times of arrival and failure."""
-    pose(model, threshold, policy)  # refuses cycles that may never end
+    tail_index = pose(model, threshold, policy).tail_index  # refuses cycles of no finite mean
     size, rng = checks.whole("size", size, 2), np.random.default_rng(seed)
     fleet = _Fleet(model, float(threshold), size, rng)
     inspections, states = np.zeros(size, dtype=int), []
+    if model.arrival_scatter and not model.initial_defects:  # a few units wait for very long
+        inspections += fleet.skip_to_first_defect(policy.first_interval)
+        states.append(
+            (np.repeat(fleet.running, inspections), np.full((inspections.sum(), 1), math.nan))
+        )
+    is_new = True
     while fleet.running.size:
         levels = fleet.levels()
         states.append((fleet.running, levels))
         if levels.size * len(states) > _MAX_NUMBERS:
-            raise ValueError("too many inspections to hold; lower size")
-        is_new = len(states) == 1
+            raise ValueError(_TOO_MANY)
         fleet.run_for(policy.first_interval if is_new else _intervals(policy, levels))
         inspections[fleet.running] += 1
         fleet.retire(fleet.has_reached(policy.preventive_level))
+        is_new = False
 
     width = max(each.shape[1] for _, each in states)
     padded = [
@@ -89,6 +95,7 @@ def simulate_cycles(
         np.maximum(fleet.ages - fleet.failure_ages, 0.0),
         np.concatenate(padded),
         np.concatenate([cycles for cycles, _ in states]),
+        tail_index=tail_index,
     )
 
 
@@ -110,8 +117,10 @@ class _Fleet:
         self._grown = np.full((size, max(model.initial_defects, 1)), math.nan)  # g(level)
         self._grown[:, : model.initial_defects] = 0.0
         self._births = np.zeros_like(self._grown)  # the system's age at each arrival
+        self._drawn: Array | None = None  # each system's next arrival, if it is already known
         self.running = np.arange(size)
-        self.ages, self.failure_ages = np.zeros(size), np.full(size, math.inf)
+        self.ages: Array = np.zeros(size)
+        self.failure_ages = np.full(size, math.inf)
 
     def levels(self) -> Array:
         return level_after(self._model, self._model.initial_level, self._grown)
@@ -126,13 +135,26 @@ class _Fleet:
         self.running = self.running[~gone]
         self._grown, self._births = self._grown[~gone], self._births[~gone]
 
+    def skip_to_first_defect(self, interval: float) -> Integers:
+        """Pass the intervals before the one that holds the first arrival, and count them."""
+        until = np.full(len(self.ages), _MAX_SKIPPED * interval)
+        self._drawn = self._sampler.after(self.ages, until, self._units.pace)
+        empty = np.floor(self._drawn / interval)
+        if empty.sum() >= _MAX_SKIPPED:
+            raise ValueError(_TOO_MANY)
+        self.ages = np.minimum(empty * interval, self._drawn)
+        return np.asarray(empty.astype(int))
+
     def run_for(self, spans: Array | float) -> None:
         """Move every running system from arrival to arrival, until its span is over."""
         due, counts = self.ages[self.running] + spans, np.isfinite(self._grown).sum(axis=1)
         rows = np.arange(self.running.size)
         while rows.size:
             systems = self.running[rows]
-            arrival = self._sampler.after(self.ages[systems], due[rows], self._units.pace[systems])
+            arrival, self._drawn = self._drawn, None
+            if arrival is None:
+                pace = self._units.pace[systems]
+                arrival = self._sampler.after(self.ages[systems], due[rows], pace)
             arrival[counts[rows] == self._model.max_defects] = math.inf
             self._grow(rows, counts[rows], np.minimum(arrival, due[rows]) - self.ages[systems])
             rows = rows[arrival < due[rows]]

@@ -10,7 +10,7 @@ from nhppgp._model import chain_of
 from nhppgp._survival import Fleet
 from nhppgp.quadrature._types import Array
 from nhppgp.validation._claims import Claim, Setting
-from nhppgp.validation._maintained import ratio
+from nhppgp.validation._ratio import ratio
 
 _STATES = 20_000  # simulated states that the kernel is applied to
 _SHARES = np.array([0.0, 0.4, 0.8])  # of the preventive level

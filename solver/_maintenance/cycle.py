@@ -2,26 +2,20 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nhppgp import _checks as checks
 from nhppgp._laws import Constant, LevelScale
+from nhppgp._maintenance import limits, waiting
 from nhppgp._maintenance.policy import Policy, next_intervals
 from nhppgp._survival import Chain, Life, Tolerance, failure_and_downtime, survival_by_arrivals
 from nhppgp.quadrature._special import vanishing_shape
 from nhppgp.quadrature._types import Array
-
-MAX_INSPECTIONS = 5_000
-MAX_CYCLE_DEFECTS = 2_000
-_MAX_EMPTY = 10**7
-
-
-class TooLarge(ValueError):
-    """The policy gives cycles past the limits on size."""
 
 
 class Totals(NamedTuple):
@@ -42,6 +36,10 @@ class Visits(Protocol):
     @property
     def totals(self) -> Totals: ...
 
+    @property
+    def bias(self) -> float:
+        """A bound on the relative error that more points or a higher order would not remove."""
+
     def counts(self) -> Array:
         """Visits by number of defects, from 1 on."""
 
@@ -59,47 +57,13 @@ class Problem:
     life: Life
     scale: LevelScale
     policy: Policy
+    tail_index: float = field(init=False)  # P(a cycle lasts past t) falls like t to minus this
+    crowd: float = field(init=False)  # about the most defects that a cycle gathers
 
     def __post_init__(self) -> None:
-        chain = self.chain
-        if not (chain.gaps or chain.endless):
-            raise ValueError(
-                "a cycle may never end, because only finitely many defects are expected and none "
-                "may arrive; if a new system already has a defect, set initial_defects, since "
-                "levels describe one system now and not its replacements"
-            )
-        if self.limit > 0 and chain.may_freeze:
-            raise ValueError(
-                "a cycle may never end, because with c < 1 growth can stop for good; "
-                "set max_defects"
-            )
-        self._check_size()
-
-    def _check_size(self) -> None:
-        """Follow the mean number of defects until a defect would have grown to M."""
-        chain, policy = self.chain, self.policy
-        t, shape, inspections = policy.first_interval, 0.0, 0.0
-        width = t
-        while True:
-            present = self.initial + chain.capped(float(chain.expected(t)))
-            if present > MAX_CYCLE_DEFECTS:
-                raise TooLarge(
-                    f"a cycle holds more than the limit of {MAX_CYCLE_DEFECTS:,} defects"
-                )
-            rate = float(self.rates(max(present, 1.0)))
-            span = min(width, (self.limit + 1 - shape) / rate)
-            shape += rate * span
-            if self.limit == 0:
-                return
-            inspections += span / float(self.intervals(present, min(shape, self.limit)))
-            if inspections > MAX_INSPECTIONS:
-                raise TooLarge(
-                    f"a cycle holds more than the limit of {MAX_INSPECTIONS:,} inspections; "
-                    "raise min_interval"
-                )
-            if span < width:
-                return
-            t, width = 1.3 * t, 0.3 * t
+        chain, first = self.chain, self.policy.first_interval
+        checks.store(self, tail_index=limits.tail_index(chain, self.limit))
+        checks.store(self, crowd=limits.check_size(chain, self.limit, first, self.intervals))
 
     @property
     def chain(self) -> Chain:
@@ -120,6 +84,11 @@ class Problem:
         """The preventive level on the scale. It is 0 if any defect has the system replaced."""
         level = max(self.policy.preventive_level, self.scale.start)
         return min(float(self.scale.scaled(level)), self.chain.barrier)
+
+    @property
+    def swept(self) -> bool:
+        """Whether one sweep follows the system, so that the first interval is known exactly."""
+        return not self.chain.scatter and self.chain.ageing.steady
 
     @property
     def starts_alike(self) -> bool:
@@ -152,8 +121,9 @@ class Problem:
 
     @cached_property
     def first_counts(self) -> Array:
-        """The visits, by defects from 1 on, of the intervals that start from a new system."""
-        if self.limit < 1e-100:
+        """The visits, by defects from 1 on, of the intervals that start from a new system,
+        as far as the sweep knows them."""
+        if self.limit < 1e-100 or not self.swept:
             return np.zeros(0)
         chain, interval = self._until_due, self.policy.first_interval
         most = self.initial + chain.arrival_range(float(chain.expected(interval)), 1e-12)[1]
@@ -168,11 +138,11 @@ class Problem:
     def periodic_inspections(self) -> float | None:
         """The inspections in a cycle, Σ_k P(all below M at k T), if they are periodic."""
         interval = self.policy.first_interval
-        if self.policy.min_interval < interval or self.limit < 1e-100:
+        if self.policy.min_interval < interval or self.limit < 1e-100 or not self.swept:
             return None
         due = Life(self._until_due)
         horizon = float(due.quantiles(np.array(1e-6), np.array(1 - 1e-6)))
-        while (horizon := 2 * horizon) < 10 * MAX_INSPECTIONS * interval:
+        while (horizon := 2 * horizon) < 10 * limits.MAX_INSPECTIONS * interval:
             times = interval * np.arange(math.ceil(horizon / interval) + 1)
             passed = due.estimate(times, "sf", Tolerance(atol=1e-11)).value
             if passed[-1] < 1e-11:
@@ -183,30 +153,21 @@ class Problem:
     def new_visits(self) -> float:
         """The intervals of a cycle that start from a new system.
 
-        Without initial defects a system stays new until its first arrival: Σ_k exp(-Λ(k T)).
+        Without initial defects a system stays new until its first arrival.
         """
-        interval = self.policy.first_interval
         if self.initial:
             return 1.0
-        if self.steady:
-            return -1 / math.expm1(-float(self.chain.expected(interval)))
-        count = math.ceil(self.first_arrival_by / interval)
-        return float(np.exp(-self.chain.expected(interval * np.arange(count + 1))).sum())
+        return waiting.empty_intervals(self.chain, self.policy.first_interval)
 
     @cached_property
     def first_arrival_by(self) -> float:
         """A time by which a defect has surely arrived."""
-        t = self.policy.first_interval
-        while self.chain.expected(t) < 40:
-            t *= 1.5
-            if t > _MAX_EMPTY * self.policy.first_interval:
-                raise TooLarge(
-                    f"the first defect may take more than {_MAX_EMPTY:,} inspections to arrive, "
-                    "which is past the limit"
-                )
-        return t
+        return waiting.first_arrival_by(self.chain, self.policy.first_interval)
 
     @cached_property
-    def first_interval(self) -> Array:
-        """The chance of failure and the downtime before a new system's first inspection."""
-        return failure_and_downtime(self.life.sweeps, self.policy.first_interval)
+    def first_totals(self) -> Array:
+        """The ``Totals`` of those intervals, with the failures and downtime the sweep knows."""
+        first = self.policy.first_interval
+        risks = failure_and_downtime(self.life.sweeps, first) if self.swept else np.zeros(2)
+        known = self.new_visits if self.starts_alike else 1
+        return np.asarray(np.r_[self.new_visits, self.new_visits * first, known * risks])

@@ -86,15 +86,15 @@ def evaluate_policy(
 ) -> PolicyEvaluation:
     """Evaluate a policy, with an error in the cost rate of at most max(atol, rtol * cost rate).
 
-    "grid" needs a constant intensity and room for three defects at most, and defaults to
-    rtol = 1e-6. "qmc" takes any model, gives 99% intervals, and defaults to rtol = 1e-4.
+    "grid" needs a constant intensity, three defects at most, and neither scatter nor an age
+    exponent; it defaults to rtol = 1e-6.
+    "qmc" takes any model, gives 99% intervals, and defaults to rtol = 1e-4.
     "auto" uses the grid where it can meet the tolerance, and "qmc" otherwise; its default is
     1e-6 where a quick grid reaches that, and 1e-4 elsewhere.
     """
     stated, seed = Tolerance(atol, rtol), checks.whole("seed", seed, 0)
-    refuse_terms(model, "a policy", BEYOND_THE_CHAIN)
     problem = pose(model, threshold, policy)
-    require_method(problem, method)
+    require_method(model, problem, method)
 
     def excess(runs: Runs) -> float:
         # By default "auto" settles for the tolerance of "qmc" once finer grids would be slow.
@@ -138,7 +138,8 @@ def new_life(model: Model, threshold: float) -> Life:
     """The life of a new system. Every way of saying that no defect can arrive gives one chain."""
     chain = chain_of(model, threshold)
     if chain.room == 0 or not chain.expects(0.0):
-        chain = replace(chain, law=Constant(0.0), room=0)
+        scatter = chain.scatter if chain.scatter.link else replace(chain.scatter, arrivals=0.0)
+        chain = replace(chain, law=Constant(0.0), room=0, scatter=scatter)
     return Life(chain)
 
 
@@ -147,9 +148,10 @@ def figures(result: PolicyEvaluation) -> dict[str, Estimate]:
     return {name: value for name, value in vars(result).items() if isinstance(value, Estimate)}
 
 
-def require_method(problem: Problem, method: str) -> None:
+def require_method(model: Model, problem: Problem, method: str) -> None:
     checks.one_of("method", method, METHODS)
     if method == "grid" and not supports(problem):
+        refuse_terms(model, "method 'grid'", BEYOND_THE_CHAIN)
         raise ValueError("method 'grid' needs a constant arrival rate and max_defects of at most 3")
 
 

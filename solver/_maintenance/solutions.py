@@ -41,7 +41,8 @@ class Runs:
             return Estimate(values[-1], error, "estimate", "grid")
         value = tops.mean(axis=0) / bottoms.mean()
         spread = half_width(tops - np.multiply.outer(bottoms, value)) / bottoms.mean()
-        bias = 1e-7 * np.abs(value) + 1e-9 / bottoms.mean()  # of the tables and the exact parts
+        share = 1e-7 + np.mean([run.bias for run in self.visits])
+        bias = share * np.abs(value) + 1e-9 / bottoms.mean()  # with the tables' and exact parts'
         return Estimate(value, spread + bias, "ci99", "qmc")
 
 
@@ -62,6 +63,8 @@ def replicates(problem: Problem, seed: int, excess: Callable[[Runs], float]) -> 
     A pilot only picks the size: large populations gain more than many of them do.
     """
     pilot = Runs("qmc", [Particles(problem, _PILOT, [seed, 0, k]) for k in range(8)])
+    if excess(Runs("qmc", pilot.visits[:1] * 2)) > 1:  # the error that is left without any spread
+        return pilot
     counts = pilot.visits[0].counts()
     arrivals = float(problem.chain.expected(problem.policy.first_interval))
     first = problem.initial + problem.chain.capped(arrivals)
@@ -70,7 +73,7 @@ def replicates(problem: Problem, seed: int, excess: Callable[[Runs], float]) -> 
     # The variance of a replicate falls about as size ** -1.5.
     doublings = math.floor(math.log2(max(needed / _FEWEST_REPLICATES, 1.0)) / 1.5)
     size = min(_PILOT * 2**doublings, _LARGEST)
-    while size > _PILOT and size * cost > 4e6:
+    while size > _PILOT and max(size * cost, size * problem.crowd / 2) > 4e6:
         size //= 2
     if needed * _PILOT * cost * (_PILOT / size) ** 0.5 > 10 * _MAX_WORK:
         return pilot

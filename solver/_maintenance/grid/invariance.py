@@ -30,11 +30,13 @@ _MAX_SHAPES = 110
 
 
 def supports(problem: Problem) -> bool:
-    return problem.steady and problem.most_defects <= MAX_DEFECTS
+    return problem.swept and problem.steady and problem.most_defects <= MAX_DEFECTS
 
 
 class Grid:
     """The visits on one mesh."""
+
+    bias = 0.0
 
     def __init__(self, problem: Problem, order: int, splits: int = 1) -> None:
         self._problem, self._cap = problem, int(problem.most_defects)
@@ -82,7 +84,7 @@ class Grid:
     def _solve(self) -> Totals:
         problem, mesh = self._problem, self.mesh
         longest = problem.policy.first_interval
-        totals = problem.new_visits * np.r_[1.0, longest, problem.first_interval]
+        totals = problem.first_totals.copy()
         self._open()
 
         steepness = self._cap * special.exp1(problem.chain.barrier - mesh.leaders.max())

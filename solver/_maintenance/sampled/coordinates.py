@@ -1,6 +1,17 @@
 """Which coordinate of an interval's Sobol net decides what. The most telling come first."""
 
+from typing import Protocol
+
+from nhppgp.quadrature._types import Array
+
 COUNT, MOMENT, LEADER = 2, 5, 6
+
+
+class Uniforms(Protocol):
+    """Random points, one for each system."""
+
+    def column(self, k: int, /) -> Array:
+        """Their k-th coordinates."""
 
 
 def rise(k: int) -> int:

@@ -10,12 +10,15 @@ from functools import cached_property
 import numpy as np
 
 from nhppgp._maintenance.cycle import Problem
+from nhppgp._maintenance.limits import MAX_CYCLE_DEFECTS, too_many_defects
 from nhppgp._maintenance.sampled import coordinates
+from nhppgp._maintenance.sampled.coordinates import Uniforms
 from nhppgp._maintenance.sampled.population import Population
 from nhppgp.quadrature._gamma_table import gamma_p_inverse
-from nhppgp.quadrature._sobol import Net
 from nhppgp.quadrature._special import gamma_p, poisson_inverse
 from nhppgp.quadrature._types import Array, Integers, Mask
+
+_MOST_DEFECTS = 4 * MAX_CYCLE_DEFECTS  # in one system, where the limit is on those expected
 
 
 class Interval:
@@ -24,7 +27,7 @@ class Interval:
     def __init__(
         self,
         problem: Problem,
-        net: Net,
+        net: Uniforms,
         population: Population,
         lengths: Array,
         wait: Array | None = None,
@@ -41,7 +44,7 @@ class Interval:
     def score(self, weights: Array) -> Array:
         """The expected failures and downtime."""
         moments = np.sqrt(self._net.column(coordinates.MOMENT))  # shares with the density 2x
-        gaps = self._problem.chain.barrier - self._levels[self._present]
+        gaps = self._gaps(self._problem.chain.barrier)
         firsts = np.r_[0, np.cumsum(self.counts)[:-1]]  # every system has a defect
         failed, down = (
             1 - np.multiply.reduceat(gamma_p(shapes, gaps), firsts)
@@ -60,14 +63,26 @@ class Interval:
         levels, present, cdfs = self._levels.copy(), self._present, self._below_limit
         u = _uniforms(self._net, cdfs, present)
         rises = gamma_p_inverse(self._shapes, (u * cdfs)[present])
-        levels[present] = np.minimum(levels[present] + rises, self._problem.limit * (1 - 1e-15))
-        return Population(levels, self.population.ages + self.lengths, weights)
+        below = self._for_each_defect(self._problem.limit * (1 - 1e-15))
+        levels[present] = np.minimum(levels[present] + rises, below)
+        old = self.population
+        defect_ages = old.defect_ages
+        if not self._problem.chain.ageing.steady:
+            defect_ages = self.lengths[:, None] - self._births
+        return Population(levels, defect_ages, old.ages + self.lengths, old.units, weights)
+
+    def _for_each_defect(self, level: float) -> Array:
+        """A level of the problem's scale, on that of each defect's unit."""
+        return np.repeat(level * self.population.units.stretch, self.counts)
+
+    def _gaps(self, level: float) -> Array:
+        return np.asarray(self._for_each_defect(level) - self._levels[self._present])
 
     @cached_property
     def _below_limit(self) -> Array:
         """The chance that each defect is still below M at the inspection."""
         cdfs = np.ones_like(self._levels)
-        gaps = np.maximum(self._problem.limit - self._levels[self._present], 1e-300)
+        gaps = np.maximum(self._gaps(self._problem.limit), 1e-300)
         cdfs[self._present] = gamma_p(self._shapes, gaps)
         return cdfs
 
@@ -80,23 +95,50 @@ class Interval:
 
     def _gained(self, until: Array) -> Array:
         """The shape that each defect gains by a time in its interval, system after system."""
+        if not self._problem.chain.ageing.steady:
+            return self._gained_by_age(until)
         (rates, born), edges = self._spans, np.minimum(self._times, until[:, None])
         gains = rates * np.diff(edges, axis=1, prepend=0.0, append=until[:, None])
         from_span = np.cumsum(gains[:, ::-1], axis=1)[:, ::-1]
         return np.asarray(np.take_along_axis(from_span, born, axis=1)[self._present])
 
+    @cached_property
+    def _births(self) -> Array:
+        """When each defect arrived, counted from the start of the interval."""
+        _, born = self._spans
+        births = np.take_along_axis(np.c_[np.zeros(len(born)), self._times], born, axis=1)
+        old = self.population.counts.max()
+        births[:, :old] -= np.where(born[:, :old] == 0, self.population.defect_ages[:, :old], 0.0)
+        return births
+
+    def _gained_by_age(self, until: Array) -> Array:
+        """∫ r dC, where C is a defect's own clock, summed by parts over the changes of rate r."""
+        (rates, _), elapsed = self._spans, self._problem.chain.ageing.elapsed
+        rows, births = np.nonzero(self._present)[0], self._births[self._present]
+        ages, starts = np.maximum(-births, 0.0), np.maximum(births, 0.0)
+        arrived = (self._times < until[:, None]).sum(axis=1)[rows]
+        shapes = rates[rows, arrived] * elapsed(ages, np.maximum(until[rows] - starts, 0.0))
+        for k in range(arrived.max() if self._problem.chain.c != 1 else 0):
+            met = np.flatnonzero((arrived > k) & (starts < self._times[rows, k]))
+            row = rows[met]
+            clock = elapsed(ages[met], self._times[row, k] - starts[met])
+            shapes[met] -= (rates[row, k + 1] - rates[row, k]) * clock
+        return np.asarray(np.maximum(shapes, 0.0))
+
 
 def _arrivals(
-    problem: Problem, net: Net, population: Population, lengths: Array, wait: Array | None
+    problem: Problem, net: Uniforms, population: Population, lengths: Array, wait: Array | None
 ) -> Array:
     """Arrival times within each interval, padded with its length: shape (system, arrival)."""
     law, room = problem.chain.law, problem.most_defects
     ages, counts = population.ages, population.counts
-    total = law.expected(ages, lengths)
+    total = law.expected(ages, np.where(counts < room, lengths, 0.0))
     reached = np.zeros_like(total) if wait is None else np.minimum(wait, total)
     columns = [] if wait is None else [reached]
-    more = poisson_inverse(total - reached, net.column(coordinates.COUNT))
+    more = poisson_inverse(population.units.pace * (total - reached), net.column(coordinates.COUNT))
     number = np.minimum(more + len(columns), room - counts)
+    if (counts + number).max() > _MOST_DEFECTS:
+        raise too_many_defects()
     for k in range(int(number.max()) - len(columns)):  # the earliest of those still to come
         share = net.column(coordinates.arrival(k + 1)) ** (1 / np.maximum(more - k, 1))
         columns.append(reached := total - (total - reached) * share)
@@ -108,7 +150,7 @@ def _arrivals(
     return times
 
 
-def _uniforms(net: Net, cdfs: Array, present: Mask) -> Array:
+def _uniforms(net: Uniforms, cdfs: Array, present: Mask) -> Array:
     """Independent uniforms u_i, such that one coordinate all but decides the new maximum.
 
     For any shares θ_i that sum to 1, v = max u_i^(1/θ_i) is uniform, defect i attains it with

@@ -10,10 +10,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nhppgp._maintenance.cycle import MAX_INSPECTIONS, Problem, Totals
+from nhppgp._maintenance.cycle import Problem, Totals
+from nhppgp._maintenance.limits import MAX_INSPECTIONS
 from nhppgp._maintenance.sampled.interval import Interval
-from nhppgp._maintenance.sampled.population import new_systems
+from nhppgp._maintenance.sampled.population import Population
+from nhppgp._maintenance.sampled.start import opening_interval
+from nhppgp._maintenance.sampled.strides import pass_over, plan_strides
 from nhppgp._maintenance.sampled.tally import Tally
+from nhppgp._maintenance.sampled.units import unfollowed_share
 from nhppgp.quadrature._estimate import ConvergenceError
 from nhppgp.quadrature._sobol import Net
 from nhppgp.quadrature._types import Array, Integers
@@ -28,43 +32,59 @@ class Particles(Tally):
         self._problem, self._net = problem, Net(size, seed)
         super().__init__(self._net.rng)
         self.count(np.arange(1, len(problem.first_counts) + 1), problem.first_counts)
-        self.totals = self._run(size)
+        self._sums, self._doubt = problem.first_totals.copy(), 0.0
+        self._run(size)
+        self.totals = Totals(*self._sums)
+        self.bias = self._doubt / self.totals.inspections + unfollowed_share(problem)
         if (inspections := problem.periodic_inspections) is not None:
             length = inspections * problem.policy.first_interval
             self.totals = self.totals._replace(inspections=inspections, length=length)
 
-    def _run(self, size: int) -> Totals:
-        problem, net, first = self._problem, self._net, self._problem.policy.first_interval
-        new = problem.new_visits
-        totals = np.r_[
-            new, new * first, problem.first_interval * (new if problem.starts_alike else 1)
-        ]
+    def _run(self, size: int) -> None:
+        problem, net = self._problem, self._net
+        interval = opening_interval(problem, net, size)
+        population = interval.population
+        # The sweep has already given the intervals that start at age 0.
+        sampled = (population.ages > 0) | (not problem.swept)
+        if sampled.any():
+            self._sums[2:] += interval.score(population.masses * sampled)
+        weights = population.weights * interval.staying()
+        if problem.starts_alike:
+            weights *= _calibration(interval.counts, weights, problem.first_counts)
 
-        population, wait = new_systems(problem, net, size)
-        interval = Interval(problem, net, population, np.full(size, first), wait)
-        if not problem.starts_alike:  # first defects that arrive after the first inspection
-            totals[2:] += interval.score(population.weights * (population.ages > 0))
-        peak = 0.0
-        for step in range(4 * MAX_INSPECTIONS):
-            weights = population.weights * interval.staying()
-            if step == 0 and problem.starts_alike:
-                weights *= _calibration(interval.counts, weights, problem.first_counts)
+        peak = float(weights.sum())
+        for _ in range(4 * MAX_INSPECTIONS):
             weight = float(weights.sum())
-            peak = max(peak, weight)
             if weight <= _LIGHT * peak * net.chance:
-                return Totals(*totals)
+                return
             if weight < _LIGHT * peak:
                 weights, weight = weights * _LIGHT * peak / weight, _LIGHT * peak
-            self.count(interval.counts, weights * (population.ages > 0))  # the rest is exact
-            population = interval.inspected(weights).thinned(size * weight / peak, net.offset)
+            population = interval.inspected(weights)
+            self.count(interval.counts, population.masses * sampled)
+            self._sums[0] += population.masses.sum()
 
+            population = population.thinned(problem.chain.scatter, size * weight / peak, net.offset)
             self.record(population)
             net.reshuffle(len(population.ages))
-            lengths = problem.intervals(population.counts, population.largest)
-            interval = Interval(problem, net, population, lengths)
-            totals[:2] += weight, population.weights @ lengths
-            totals[2:] += interval.score(population.weights)
+            interval = self._next_interval(population)
+            weights, sampled = population.weights * interval.staying(), np.ones(1, dtype=bool)
         raise ConvergenceError("some cycles hold too many inspections; raise min_interval")
+
+    def _next_interval(self, population: Population) -> Interval:
+        """The step from one inspection to the next, with its length and its risks added up."""
+        problem, masses = self._problem, population.masses
+        lengths = problem.intervals(population.counts, population.largest)
+        strides = plan_strides(problem, population, lengths)
+        interval = Interval(problem, self._net, population, strides * lengths)
+        self._sums[1:] += np.r_[masses @ lengths, interval.score(masses * (strides == 1))]
+        if (rows := np.flatnonzero(strides > 1)).size:
+            slow = population.at(rows, population.weights[rows])
+            passed = pass_over(problem, self._net.rng, slow, lengths[rows], strides[rows])
+            self.count(passed.visits.counts, passed.visits.masses)
+            self.record(passed.visits)
+            self._sums += np.r_[passed.visits.masses.sum(), passed.length, passed.risks]
+            self._doubt += passed.doubt
+        return interval
 
 
 def _calibration(counts: Integers, weights: Array, exact: Array) -> Array | float:

@@ -1,4 +1,4 @@
-"""Weighted systems just after an inspection: how they start, and how they are thinned."""
+"""Weighted systems just after an inspection: what they hold, and how they are thinned."""
 
 import math
 from dataclasses import dataclass
@@ -6,21 +6,28 @@ from functools import cached_property
 
 import numpy as np
 
-from nhppgp._maintenance.cycle import Problem
-from nhppgp._maintenance.sampled import coordinates
-from nhppgp.quadrature._sobol import Net
+from nhppgp._laws import Scatter
+from nhppgp._maintenance.sampled.units import Units
 from nhppgp.quadrature._types import Array, Integers
 
 _SMALLEST = 16  # a smaller population saves no time
+_BATCHED = 0.45  # n systems form n to this power batches; from 0.33 to 0.5 the variance is alike
 
 
 @dataclass(frozen=True)
 class Population:
-    """Levels are in order of arrival, padded with -inf."""
+    """Levels are on each unit's own scale, in order of arrival, and padded with -inf."""
 
     levels: Array  # (system, defect)
+    defect_ages: Array  # the same shape with an age exponent, and otherwise without columns
     ages: Array
-    weights: Array
+    units: Units
+    weights: Array  # by which the systems are resampled
+
+    @cached_property
+    def masses(self) -> Array:
+        """The probability that each system stands for."""
+        return np.asarray(self.weights * self.units.importance)
 
     @cached_property
     def counts(self) -> Integers:
@@ -28,32 +35,40 @@ class Population:
 
     @cached_property
     def largest(self) -> Array:
-        return np.asarray(self.levels.max(axis=1))
+        """The largest level, on the problem's scale."""
+        return np.asarray(self.levels.max(axis=1) / self.units.stretch)
 
-    def thinned(self, wanted: float, offset: float) -> "Population":
-        """Sort by wear, and resample evenly along that order to a power of two near ``wanted``."""
+    def at(self, rows: Integers, weights: Array) -> "Population":
+        """Some of the systems, with new weights."""
+        return Population(
+            self.levels[rows], self.defect_ages[rows], self.ages[rows], self.units.at(rows), weights
+        )
+
+    def thinned(self, scatter: Scatter, wanted: float, offset: float) -> "Population":
+        """Resample evenly, from like to like, to a power of two near ``wanted``."""
         size = min(len(self.ages), 2 ** round(math.log2(max(wanted, _SMALLEST))))
-        wear = self.largest + np.log(np.exp(self.levels - self.largest[:, None]).sum(axis=1))
-        order = np.argsort(wear)
+        order = self._like_to_like(scatter)
         total = np.cumsum(self.weights[order])
         picks = (np.arange(size) + offset) / size * total[-1]
         index = order[np.minimum(np.searchsorted(total, picks), len(order) - 1)]
-        return Population(self.levels[index], self.ages[index], np.full(size, total[-1] / size))
+        return self.at(index, np.full(size, total[-1] / size))
+
+    def _like_to_like(self, scatter: Scatter) -> Integers:
+        """An order by wear; with scatter, within batches of units that grow alike."""
+        size, largest = len(self.ages), self.levels.max(axis=1)
+        wear = largest + np.log(np.exp(self.levels - largest[:, None]).sum(axis=1))
+        if not (scatter.growth or scatter.link):  # the pace alone tells less than the wear
+            return np.argsort(wear)
+        factors = [self.units.stretch]
+        if scatter.growth and scatter.link:
+            factors.append(self.units.pace)
+        batch, batches = np.zeros(size, dtype=int), 1
+        for factor in factors:
+            batches *= 2 ** round(_BATCHED * math.log2(size) / len(factors))
+            batch[_to_and_fro(batch, factor)] = np.arange(size) * batches // size
+        return _to_and_fro(batch, wear / self.units.stretch)
 
 
-def new_systems(problem: Problem, net: Net, size: int) -> tuple[Population, Array | None]:
-    """Systems at the last inspection at which they are new, and Λ from there to their first
-    defect, unless they have initial ones."""
-    first = problem.policy.first_interval
-    ages, u = np.zeros(size), net.column(coordinates.arrival(0))
-    wait: Array | None
-    if problem.initial:
-        wait = None
-    elif problem.steady:
-        wait = -np.log1p(-u / problem.new_visits)
-    else:
-        wait = -np.log1p(-u)
-        arrival = problem.chain.law.wait(0.0, wait, problem.first_arrival_by)
-        ages = first * np.floor(arrival / first)
-        wait = np.maximum(wait - problem.chain.expected(ages), 0.0)
-    return Population(np.zeros((size, problem.initial)), ages, np.full(size, 1 / size)), wait
+def _to_and_fro(batch: Integers, key: Array) -> Integers:
+    """Sort each batch by the key, up and down in turn, so that neighbours stay alike."""
+    return np.lexsort((np.where(batch % 2, -key, key), batch))

@@ -29,11 +29,12 @@ class Tally:
 
     def record(self, population: Population) -> None:
         """Keep the levels of some of these visits."""
-        weights = population.weights
+        weights = population.masses
         self._largest.append(self._some(weights, population.largest))
         for n, kept in self._levels.items():
             if (here := population.counts == n).any():
-                kept.append(self._some(weights[here], population.levels[here, :n]))
+                levels = population.levels[here, :n] / population.units.stretch[here, None]
+                kept.append(self._some(weights[here], levels))
 
     def counts(self) -> Array:
         return self._counts[1:]

@@ -74,7 +74,7 @@ def optimize_policy(
         ]
     )
     surface = Surface(model, threshold, costs, method, checks.whole("seed", seed, 0))
-    require_method(pose(model, threshold, policy, surface.life), method)
+    require_method(model, pose(model, threshold, policy, surface.life), method)
     levels = float(model.initial_level), float(checks.positive("threshold", threshold))
     ranges = _ranges(surface, levels, policy, vary, bounds or {}, periodic)
     search = Search(surface, Space(policy, ranges, periodic), limits, progress)

@@ -4,9 +4,10 @@ import contextlib
 import math
 from typing import NamedTuple
 
-from nhppgp._maintenance.cycle import Problem, TooLarge, Totals
+from nhppgp._maintenance.cycle import Problem, Totals
 from nhppgp._maintenance.evaluate import cycle_cost, new_life, pose
 from nhppgp._maintenance.grid import Grid, supports
+from nhppgp._maintenance.limits import TooLarge
 from nhppgp._maintenance.policy import Costs, Policy
 from nhppgp._maintenance.sampled import Particles
 from nhppgp._model import Model
