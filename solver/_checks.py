@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, TypeAlias
@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nhppgp.quadrature._numbers import fraction, real, real_array
 from nhppgp.quadrature._types import Array
 
 Number: TypeAlias = float | str | Decimal | Fraction
@@ -41,18 +42,16 @@ def product(factor: float, value: float, minus: float = 0.0) -> float:
 
 
 def finite(name: str, value: Any) -> float:
-    """Any finite real number."""
-    try:
-        if isinstance(value, bool | np.bool_ | complex) or np.ndim(value):
-            raise TypeError
-        number = float(value)
-    except (TypeError, ValueError, OverflowError):
-        raise ValueError(f"{name} must be a number, not {value!r}") from None
+    """Any finite real number. One with more digits than a float holds keeps them."""
+    number = real(name, value)
     if not math.isfinite(number):
         raise ValueError(f"{name} must be finite, not {number}")
-    if number and isinstance(value, str | Decimal | Fraction):
-        return Exact(Fraction(value))
-    return value if isinstance(value, Exact) else number
+    if isinstance(value, Exact):
+        return value
+    if isinstance(value, float) or number == 0:
+        return number
+    stated = fraction(value)
+    return number if stated == number else Exact(stated)
 
 
 def non_negative(name: str, value: Any) -> float:
@@ -81,19 +80,21 @@ def whole(name: str, value: Any, least: int = 1) -> int:
 
 def sequence(name: str, values: Any) -> tuple[float, ...]:
     """A flat list of finite, non-negative numbers."""
-    if isinstance(values, str | dict) or not np.iterable(values):
+    return tuple(non_negative(name, value) for value in items(name, values))
+
+
+def items(name: str, values: Any) -> Iterator[Any]:
+    """The entries of a list. Iterating over text, a mapping or a table would give other things."""
+    if hasattr(type(values), "columns"):
+        raise ValueError(f"{name} must be a list of numbers, not a data frame; pass one column")
+    if isinstance(values, str | bytes | bytearray | Mapping) or not np.iterable(values):
         raise ValueError(f"{name} must be a list of numbers, not {values!r}")
-    return tuple(non_negative(name, value) for value in values)
+    return iter(values)
 
 
 def array(name: str, values: ArrayLike) -> Array:
     """An array of any shape without NaN."""
-    try:
-        if np.iscomplexobj(values):
-            raise TypeError
-        numbers = np.asarray(values, dtype=float)
-    except (TypeError, ValueError):
-        raise ValueError(f"{name} must be a real number or an array of them") from None
+    numbers = real_array(name, values)
     if np.isnan(numbers).any():
         raise ValueError(f"{name} must not be NaN")
     return numbers
