@@ -49,12 +49,12 @@ def sample(parts: list[Sampled], atol: float, enough: float, seed: int) -> float
         for part in chosen:
             part.double(replications)
         # The terms are uncorrelated, so their intervals add in squares.
-        squares = np.array([float(half_width(part.means)) ** 2 for part in parts])
+        widths = np.array([float(half_width(part.means)) for part in parts])
         work = np.array([part.work for part in parts])
-        spread = math.sqrt(squares.sum())
+        spread = math.hypot(*widths)
         done = spread <= atol or (spread <= enough and work.sum() > _BRIEF_WORK)
         hopeless = spread > max(atol, enough) * (_MAX_WORK / work.sum()) ** 1.5
         if done or hopeless:
             return spread
-        gain = squares / work
+        gain = (widths / spread) ** 2 / work
         chosen = list(itertools.compress(parts, gain >= gain.max() / 4))
