@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 from scipy import special
 
+from nhppgp.quadrature._numbers import real_array
 from nhppgp.quadrature._types import EPS, Array, Function
 
 _MAX_POINTS = 4_000_000
@@ -24,7 +25,7 @@ def checked(f: Function) -> Function:
     """The integrand, refusing values that would make any error estimate meaningless."""
 
     def call(points: Array) -> Array:
-        values = np.asarray(f(points), dtype=float)
+        values = real_array("the integrand's value", f(points), indicator=True)
         if values.shape[:1] != points.shape[:1]:
             raise ValueError(
                 f"the integrand got {len(points)} points and returned shape {values.shape}; "

@@ -6,13 +6,15 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from nhppgp.quadrature import _cube
+from nhppgp.quadrature import _cube, _maps
 from nhppgp.quadrature._estimate import ConvergenceError, Estimate
-from nhppgp.quadrature._sobol import MAX_DIMENSION, REPLICATES, Replications, half_width
-from nhppgp.quadrature._types import EPS, Array, Function
+from nhppgp.quadrature._numbers import integer, real, real_array
+from nhppgp.quadrature._search import Integrand, looks_of, search
+from nhppgp.quadrature._sobol import MAX_DIMENSION
+from nhppgp.quadrature._types import Array, Function
 
 MAX_DIMENSIONS = {"adaptive": 4, "simplex": 8, "qmc": MAX_DIMENSION}
-_MAX_COORDINATES = 2**28
+_UNDERFLOW = 1e-318  # the rounding of a long sum of subnormal numbers
 
 
 class Scheme(Protocol):
@@ -33,22 +35,19 @@ class _Rule:
 
 def collapsed_gauss(n: int, order: int) -> Scheme:
     """A rule of ``order ** n`` points on the n-simplex, exact up to degree 2 order - n."""
-    if n < 1 or order < 1 or order**n > 10**7:
-        raise ValueError("n and order must be positive, and order ** n at most 10 million")
+    n, order = integer("n", n), integer("order", order)
+    if not 1 <= n <= 64 or order < 1 or order**n > 10**7:
+        raise ValueError(
+            "n must be from 1 to 64, order positive, and order ** n at most 10 million"
+        )
     cube, weights = map(np.concatenate, zip(*_cube.gauss_product(n, order), strict=True))
-    ordered, jacobian = _collapse(cube)
+    ordered, jacobian = _maps.collapse(cube)
     return _Rule(np.diff(ordered, prepend=0, append=1).T, math.factorial(n) * jacobian * weights)
-
-
-def _collapse(cube: Array) -> tuple[Array, Array]:
-    """s_k = x_k s_{k+1}, with s_{n+1} = 1, and the Jacobian of that map."""
-    ordered = np.cumprod(cube[:, ::-1], axis=1)[:, ::-1]
-    return ordered, ordered[:, 1:].prod(axis=1)
 
 
 def scheme_points(scheme: Scheme, n: int) -> tuple[Array, Array]:
     """A scheme's points as ordered times in [0, 1], and weights that sum to 1 / n!."""
-    points, weights = (np.asarray(x, dtype=float) for x in (scheme.points, scheme.weights))
+    points, weights = (real_array("the rule", x) for x in (scheme.points, scheme.weights))
     if points.shape != (n + 1, weights.size) or not np.allclose(points.sum(axis=0), 1):
         raise ValueError(f"the rule is not a scheme for the simplex in {n} dimensions")
     return np.cumsum(points[:-1].T, axis=1), weights / math.factorial(n)
@@ -80,34 +79,42 @@ def integrate_ordered(
 
     With ``rule``, a quadpy scheme or ``collapsed_gauss(n, order)``, "simplex" returns that rule's
     value and measures its error; there is then no default tolerance.
+
+    Where the first points find nothing above ``atol``, the edges of the region are searched too.
+    An integrand that is 0 at every point raises ``ConvergenceError``, as a narrow peak would look
+    the same. So does one entry of an array, unless ``atol`` is given.
     """
     if method not in MAX_DIMENSIONS:
         raise ValueError(f"unknown method {method!r}; expected {', '.join(MAX_DIMENSIONS)}")
-    if not (isinstance(n, int | np.integer) and 1 <= n <= MAX_DIMENSIONS[method]):
+    n, t = integer("n", n), real("t", t)
+    if not 1 <= n <= MAX_DIMENSIONS[method]:
         raise ValueError(f"n must be from 1 to {MAX_DIMENSIONS[method]} for {method!r}, not {n}")
-    if not all(0 <= x < math.inf for x in (t, atol or 0, rtol or 0)):
+    stated = atol is not None or rtol is not None
+    default_rtol = 1e-4 if method == "qmc" else 1e-10
+    atol = 0.0 if atol is None else real("atol", atol)
+    rtol = (0.0 if stated else default_rtol) if rtol is None else real("rtol", rtol)
+    if not all(0 <= x < math.inf for x in (t, atol, rtol)):
         raise ValueError("t, atol and rtol must be finite and not negative")
     if rule is not None and method != "simplex":
         raise ValueError("rule needs method='simplex'")
-    stated = atol is not None or rtol is not None
-    atol, rtol = atol or 0.0, (rtol or 0.0) if stated else 1e-4 if method == "qmc" else 1e-10
-    f = _cube.checked(f)
 
-    def on_cube(cube: Array) -> Array:
-        ordered, jacobian = _collapse(cube)
-        return (f(t * ordered).T * (t**n * jacobian)).T
-
-    if method == "qmc":
-        result = _sobol(f, n, t, atol, rtol, seed)
-    else:
-        result = (_cube.adaptive if method == "adaptive" else _cube.gauss)(on_cube, n, atol, rtol)
+    integrand = Integrand(_cube.checked(f), n, t)
+    looks = looks_of(method, n, integer("seed", seed))
+    result, seen = search(integrand, looks, atol, rtol, may_stray=method == "adaptive")
+    if t > 0:
+        unseen_error = atol if atol and seen.any() else math.inf
+        result = result._replace(error=np.where(seen, result.error + _UNDERFLOW, unseen_error))
     if rule is not None:
         points, weights = scheme_points(rule, n)
-        result = against(t**n * np.tensordot(weights, f(t * points), 1), result)
+        result = against(integrand.at(points, math.factorial(n) * weights).sum(axis=0), result)
 
     value, error = (np.asarray(x)[()] for x in result)
     estimate = Estimate(value, error, "ci99" if method == "qmc" else "estimate", method)
-    if (stated or rule is None) and np.any(error > np.maximum(atol, rtol * np.abs(value))):
+    if not np.isfinite(value).all():
+        raise ValueError("the integral is too large for a float")
+    if np.isinf(error).any() and not seen.all():
+        raise ConvergenceError(_unseen_message(bool(seen.any())), estimate)
+    if (stated or rule is None) and not np.all(error <= np.maximum(atol, rtol * np.abs(value))):
         raise ConvergenceError(
             f"{method} integration stopped at an error of {np.max(error):.2g}; "
             "allow a larger atol or rtol, or try another method",
@@ -116,19 +123,10 @@ def integrate_ordered(
     return estimate
 
 
-def _sobol(f: Function, n: int, t: float, atol: float, rtol: float, seed: int) -> _cube.Result:
-    """Sorted Sobol points, doubled until the interval is narrow enough."""
-    volume = math.prod(t / k for k in range(1, n + 1))
-    replications = Replications(n, seed)
-    total, start, stop = np.zeros(()), 0, 256
-    while True:
-        for block in replications.points(start, stop, n):
-            values = f(t * np.sort(block.reshape(-1, n), axis=1))
-            total = total + values.reshape(*block.shape[:2], *values.shape[1:]).sum(axis=1)
-        means = volume * total / stop
-        value = means.mean(axis=0)
-        error = half_width(means) + (50 + n) * EPS * np.abs(value)
-        met = np.all(error <= np.maximum(atol, rtol * np.abs(value)))
-        if met or REPLICATES * stop * n >= _MAX_COORDINATES:
-            return _cube.Result(value, error)
-        start, stop = stop, 2 * stop
+def _unseen_message(others_seen: bool) -> str:
+    if others_seen:
+        return "an entry of the integrand was 0 at every point; pass atol if it is meant to be"
+    return (
+        "the integrand was 0 at every point, or its integral underflows; if it has a narrow peak, "
+        "shorten t or change variables to widen it"
+    )

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 import quadpy
 import scipy.special
-from scipy import stats
+from scipy import integrate, stats
 
-from nhppgp import quadrature
+from nhppgp import Model, quadrature
 from nhppgp.quadrature import ConvergenceError, collapsed_gauss, integrate_ordered
 from nhppgp.quadrature._gamma_table import gamma_p_inverse
 from nhppgp.quadrature._sobol import digitally_shifted
@@ -111,3 +111,89 @@ def test_a_digital_shift_leaves_one_point_in_each_cell():
     for net in nets:
         assert len({(int(4 * x), int(4 * y)) for x, y in net}) == 16
     assert len(np.unique(nets)) == nets.size
+
+
+@pytest.mark.parametrize(
+    ("n", "t", "method"),
+    [
+        (4, np.int64(87600), "simplex"),
+        (np.int64(4), 87600, "simplex"),
+        (3, np.int32(8760), "adaptive"),
+        (3, np.float32(6.6), "adaptive"),
+        (np.int8(4), 1.0, "qmc"),
+    ],
+)
+def test_numpy_scalars_do_not_overflow(n, t, method):
+    result = integrate_ordered(lambda s: np.ones(len(s)), n, t, method=method)
+    assert result.value == pytest.approx(float(t) ** int(n) / math.factorial(n), rel=1e-13)
+
+
+def test_a_rule_of_too_many_points_is_refused_for_numpy_integers():
+    with pytest.raises(ValueError, match="10 million"):
+        collapsed_gauss(np.int32(8), np.int32(16))
+
+
+def test_a_complex_integrand_is_refused():
+    with pytest.raises(ValueError, match="complex"):
+        integrate_ordered(lambda s: np.exp(1j * s[:, 0]), 1)
+
+
+@pytest.mark.parametrize("scale", [1e-170, 1e-300, 1e200])
+def test_the_interval_scales_with_the_integrand(scale):
+    plain = integrate_ordered(exponential, 6, method="qmc")
+    scaled = integrate_ordered(lambda s: scale * exponential(s), 6, method="qmc")
+    assert scaled.error / scale == pytest.approx(plain.error, rel=1e-6, abs=0)
+
+
+def test_a_tiny_volume_keeps_its_interval():
+    result = integrate_ordered(lambda s: np.exp(s.sum(1) / 4), 120, method="qmc", rtol=0.02)
+    exact = (4 * math.expm1(0.25)) ** 120 / math.factorial(120)
+    assert abs(result.value - exact) <= result.error
+
+
+def test_a_volume_past_the_range_of_floats():
+    result = integrate_ordered(lambda s: np.full(len(s), 1e-200), 2, 1e200)
+    assert result.value == pytest.approx(5e199)
+    with pytest.raises(ConvergenceError, match="underflows"):
+        integrate_ordered(exponential, 2, 1e-200)
+
+
+@pytest.mark.parametrize("method", ["adaptive", "simplex", "qmc"])
+@pytest.mark.parametrize(("t", "atol"), [(1e6, None), (1e5, 1e-4)])
+def test_an_integrand_that_dies_out_early_is_found(method, t, atol):
+    result = integrate_ordered(lambda s: np.exp(-s[:, 1]), 2, t, method=method, atol=atol)
+    assert abs(result.value - 1) <= result.error <= 1e-4
+
+
+@pytest.mark.parametrize(
+    ("f", "n", "method", "exact"),
+    [
+        (lambda s: s[:, 2] < 0.02, 3, "qmc", 0.02**3 / 6),
+        (lambda s: np.exp(1e6 * (s[:, 0] - 1)), 1, "adaptive", 1e-6),
+        (lambda s: np.exp(-1e9 * s[:, 0]), 2, "adaptive", 1e-9 - 1e-18),
+        (lambda s: np.exp(-1e7 * s[:, 0]), 2, "adaptive", 1e-7 - 1e-14),
+        (lambda s: np.c_[s[:, 0], np.exp(-1e7 * s[:, 0])], 1, "adaptive", [0.5, 1e-7]),
+    ],
+)
+def test_corners_and_faces_are_searched(f, n, method, exact):
+    result = integrate_ordered(f, n, method=method, rtol=1e-3)
+    assert np.all(abs(result.value - exact) <= result.error)
+
+
+@pytest.mark.parametrize("method", ["adaptive", "simplex", "qmc"])
+def test_an_integrand_that_no_point_sees_raises(method):
+    with pytest.raises(ConvergenceError, match="0 at every point"):
+        integrate_ordered(lambda s: abs(s[:, 0] - 0.3) < 1e-12, 1, method=method, atol=1e-20)
+    assert integrate_ordered(exponential, 1, 0, method=method).value == 0
+
+
+def test_an_entry_that_is_meant_to_be_zero_needs_atol():
+    with pytest.raises(ConvergenceError, match="pass atol"):
+        integrate_ordered(lambda s: s * [1, 0], 2)
+    assert integrate_ordered(lambda s: s * [1, 0], 2, atol=1e-9).value == pytest.approx([1 / 6, 0])
+
+
+def test_a_series_of_tiny_terms_keeps_its_interval():
+    result = Model(1, 1, 1).first_passage(400).estimate(3, "cdf", "qmc", rtol=1e-2)
+    exact = integrate.quad(lambda a: scipy.special.gammaincc(a, 400), 0, 3, epsabs=0)[0]
+    assert abs(result.value - exact) <= result.error <= 1e-2 * exact
