@@ -1,12 +1,7 @@
 """The regularised incomplete gamma functions at any precision, in both tails and in logarithms."""
 
-from fractions import Fraction
-from typing import Any, TypeAlias
-
-import mpmath
-from mpmath import mp
-
-Real: TypeAlias = Any  # an mpmath number, or what converts to one exactly
+from nhppgp.quadrature._numbers import integer
+from nhppgp.quadrature._precision import Real, mp, published, to_mpf, working_digits
 
 _GUARD = 15
 _LARGEST = 1e10
@@ -17,12 +12,12 @@ def gamma_p(a: Real, y: Real, digits: int = 30) -> Real:
 
     Arguments may be numbers or decimal strings, and are taken exactly. P(0, y) = 1.
     """
-    return _tails(a, y, digits)[0]
+    return published(_tails(a, y, digits)[0])
 
 
 def gamma_q(a: Real, y: Real, digits: int = 30) -> Real:
     """Q(a, y) = 1 - P(a, y), to ``digits`` significant digits however small it is."""
-    return _tails(a, y, digits)[1]
+    return published(_tails(a, y, digits)[1])
 
 
 def log_gamma_p(a: Real, y: Real, digits: int = 30) -> Real:
@@ -36,34 +31,23 @@ def log_gamma_q(a: Real, y: Real, digits: int = 30) -> Real:
     return _log(q, p, digits)
 
 
-def to_mpf(x: Real) -> Real:
-    """A number, fraction or decimal string at the working precision."""
-    if isinstance(x, Fraction):
-        return mp.mpf(x.numerator) / x.denominator
-    return mp.mpmathify(x if isinstance(x, int | float | mpmath.mpf) else _plain(x))
-
-
-def _plain(x: Real) -> Real:
-    return x.item() if hasattr(x, "item") else x if hasattr(x, "_mpf_") else str(x)
-
-
 def _log(value: Real, complement: Real, digits: int) -> Real:
-    with mp.workdps(digits + _GUARD):
-        return mp.log1p(-complement) if complement < 0.5 else mp.log(value)
+    with working_digits(int(digits) + _GUARD):
+        return published(mp.log1p(-complement) if complement < 0.5 else mp.log(value))
 
 
 def _tails(a: Real, y: Real, digits: int) -> tuple[Real, Real]:
     """(P, Q). mpmath's gammainc gives up on large shapes, so the expansions are called directly."""
-    if not isinstance(digits, int) or digits < 1:
+    if (digits := integer("digits", digits)) < 1:
         raise ValueError(f"digits must be a positive whole number, not {digits!r}")
-    with mp.workdps(digits + _GUARD):
+    with working_digits(digits + _GUARD):
         try:
             shape, point = to_mpf(a), to_mpf(y)
             valid = 0 <= shape <= _LARGEST and point >= 0
         except (TypeError, ValueError, AttributeError):
             valid = False
         if not valid:
-            raise ValueError(f"need 0 <= a <= {_LARGEST:g} and y >= 0, not a = {a} and y = {y}")
+            raise ValueError(f"need 0 <= a <= {_LARGEST:g} and y >= 0, not a = {a!r} and y = {y!r}")
         if shape == 0 or point == mp.inf:
             return mp.one, mp.zero
         if point == 0:
@@ -73,7 +57,7 @@ def _tails(a: Real, y: Real, digits: int) -> tuple[Real, Real]:
         extra = int(mp.log10(10 + shape + point)) + (
             0 if far else 45 - int(min(0, mp.log10(shape)))
         )
-    with mp.workdps(digits + _GUARD + extra):
+    with working_digits(digits + _GUARD + extra):
         a, y = to_mpf(a), to_mpf(y)
         factor = mp.exp(a * mp.log(y) - y - mp.loggamma(a))
         if far:

@@ -1,9 +1,15 @@
+import pickle
+import sys
+from concurrent.futures import ThreadPoolExecutor, wait
+
+import flint
 import mpmath as mp
 import numpy as np
 import pytest
 from cases import EXAMPLES, rows_of
 
 import nhppgp as ng
+from nhppgp.quadrature import gamma_p, gamma_q
 
 
 @pytest.fixture(autouse=True)
@@ -67,3 +73,43 @@ def test_the_table_prints_the_digits(run):
     arguments = ["--times", "0.1", "--digits", 30, "--max-defects", 1, "--levels", "0.3"]
     (row,) = rows_of(run("table", EXAMPLES / "crack.toml", *arguments, "--format", "csv").out)
     assert abs(mp.mpf(row["sf"]) - p(mp.mpf("0.00004"), mp.mpf("2.55"))) < 1e-30
+
+
+def test_mpmath_arguments_keep_their_digits():
+    alpha, t = mp.mpf("1.1"), mp.mpf("6.6")
+    life = ng.Model(0, alpha, 1).first_passage(mp.pi, [0])
+    assert abs(life.sf_mp(t, 35) - p(alpha * t, mp.pi)) < 1e-35
+    with mp.workdps(15):
+        value = gamma_p(1, mp.pi, np.int64(35))
+    assert abs(value - (1 - mp.exp(-mp.pi))) < 1e-35
+
+
+def test_an_intensity_written_with_mpmath_gets_the_working_precision():
+    life = ng.Model(ng.Intensity(lambda t: mp.exp(-t)), 1, 1, max_defects=1).first_passage(1)
+    with mp.workdps(15):
+        value = life.sf_mp(1, 18)
+        assert mp.mp.dps == 15
+    exact = mp.exp(mp.expm1(-1)) + quad(lambda s: mp.exp(mp.expm1(-s) - s) * p(1 - s, 1), 1)
+    assert abs(value - exact) < 1e-18
+
+
+def test_threads_keep_their_digits_and_leave_the_settings():
+    life = ng.Model(1, 1, 1, max_defects=1).first_passage(1)
+    jobs = [(k + 0.5, k + 3, digits) for k in range(1, 150) for digits in (35, 5)]
+    before, interval = (mp.mp.prec, flint.ctx.prec), sys.getswitchinterval()
+    sys.setswitchinterval(1e-5)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            lives = [pool.submit(life.sf_mp, 1, digits) for digits in (20, 3)]
+            tails = [pool.submit(gamma_q, *job) for job in jobs]
+            while not wait(tails[-1:], timeout=0.001).done:
+                assert mp.mp.prec == before[0]
+    finally:
+        sys.setswitchinterval(interval)
+    assert (mp.mp.prec, flint.ctx.prec) == before
+    for (a, y, digits), tail in zip(jobs, tails, strict=True):
+        assert abs(tail.result() / mp.gammainc(a, y, regularized=True) - 1) < 10.0**-digits
+    exact = mp.exp(-1) + quad(lambda s: mp.exp(-s) * p(1 - s, 1), 1)
+    value = pickle.loads(pickle.dumps(lives[0].result()))
+    assert isinstance(value, mp.mpf)
+    assert abs(value - exact) < 1e-20

@@ -10,19 +10,21 @@ from fractions import Fraction
 
 import numpy as np
 from flint import acb_mat, arb, ctx
-from mpmath import mp
 
-from nhppgp._checks import Number, array, exact, finite
+from nhppgp._checks import Number, exact, finite
 from nhppgp._laws import Power
 from nhppgp._survival.chain import Chain, refusal
 from nhppgp._survival.precise.intensities import rates, stated
 from nhppgp._survival.sweep import SURVEY, Sweeps
 from nhppgp.quadrature._estimate import ConvergenceError, Estimate
-from nhppgp.quadrature._gamma_mp import Real, gamma_p, to_mpf
+from nhppgp.quadrature._gamma_mp import gamma_p
+from nhppgp.quadrature._numbers import real
+from nhppgp.quadrature._precision import Real, mp, published, to_mpf, working_digits
 from nhppgp.quadrature._special import vanishing_shape
 from nhppgp.quadrature._transport_mp import Ball, EigenBasis, Matrix, guard_digits
 
 MAX_DIGITS = 70
+_GUARD = 15
 _MAX_WORK = 3e9  # Sylvester equations times order cubed, in one solve: about ten minutes
 
 
@@ -30,11 +32,14 @@ def survival(chain: Chain, time: Number, digits: int) -> Real:
     """sf with a relative error below 10^-digits."""
     if digits > MAX_DIGITS:
         raise ValueError(f"digits must be at most {MAX_DIGITS}, not {digits}")
-    if (
-        (limit := float(array("t", np.array(time, dtype=object)).sum())) < 0
-        or chain.failed
-        or limit == 0
-    ):
+    with working_digits(digits + _GUARD):
+        return published(_survival(chain, time, digits))
+
+
+def _survival(chain: Chain, time: Number, digits: int) -> Real:
+    if math.isnan(limit := real("t", time)):
+        raise ValueError("t must not be NaN")
+    if limit <= 0 or chain.failed:
         return mp.mpf(limit < 0 or not chain.failed)
     if limit == math.inf and not chain.may_freeze:
         total = math.inf if chain.gaps else chain.law.total(chain.age)
@@ -42,9 +47,8 @@ def survival(chain: Chain, time: Number, digits: int) -> Real:
             return mp.mpf(total == 0)
     t = exact(finite("t", time))
     if chain.room == 0 or chain.expected(float(t)) == 0:
-        with mp.workdps(digits + 15):
-            shape = _rate(chain, 0) * to_mpf(t)
-            return mp.fprod(gamma_p(shape, exact(gap), digits + 5) for gap in chain.gaps)
+        shape = _rate(chain, 0) * to_mpf(t)
+        return mp.fprod(gamma_p(shape, exact(gap), digits + 5) for gap in chain.gaps)
     if isinstance(chain.law, Power) and chain.age == 0 and chain.law.shape % 1:
         raise ValueError(
             "sf_mp needs a smooth intensity, and a power law with a fractional shape is not "
@@ -69,12 +73,12 @@ def _converge(chain: Chain, t: Fraction, digits: int) -> Real:
         if order > 160 or min(equations, 400) * len(shapes) * len(times) * order**3 > 3 * _MAX_WORK:
             break
         working = depth + guard_digits(order)
-        with mp.workdps(working), ctx.workdps(working):
+        with working_digits(working), ctx.workdps(working):
             value = _solve(chain, EigenBasis(order), shapes, times, size)
             error = mp.inf if previous is None else abs(value - previous) + 100 * size
             if error < abs(value) * mp.mpf(10) ** -digits / 2:
                 return value
-            best = Estimate(value, error, "estimate", "high precision")
+            best = Estimate(published(value), published(error), "estimate", "high precision")
             depth = max(depth, digits + 2 - int(mp.floor(mp.log10(abs(value) + size))))
         previous = value
     raise ConvergenceError(f"{digits} digits at t = {float(t):g} are past the work limit", best)

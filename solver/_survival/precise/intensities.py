@@ -1,14 +1,14 @@
-"""Intensities at mpmath's working precision."""
+"""Intensities at the working precision."""
 
 from collections.abc import Callable, Sequence
 from functools import partialmethod
 
+import mpmath
 import numpy as np
-from mpmath import mp
 
 from nhppgp._checks import exact
 from nhppgp._laws import Constant, Exponential, Law, Power, Steps, Supplied
-from nhppgp.quadrature._gamma_mp import Real, to_mpf
+from nhppgp.quadrature._precision import Real, mp, to_mpf
 
 _UFUNCS = {name: name for name in ("exp", "expm1", "log", "log1p", "log10", "sqrt", "cbrt")}
 _UFUNCS |= {name: name for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")}
@@ -33,7 +33,8 @@ def rates(law: Law, ages: Sequence[Real]) -> list[Real]:
         case Steps(breaks, steps):
             return [stated(steps[sum(stated(point) <= age for point in breaks)]) for age in ages]
     assert isinstance(law, Supplied)
-    return _call(law.function, ages)
+    with mpmath.workprec(mp.prec):  # a function written with mpmath reads the shared precision
+        return _call(law.function, ages)
 
 
 def _call(function: Callable[[Real], Real], ages: Sequence[Real]) -> list[Real]:
@@ -44,17 +45,23 @@ def _call(function: Callable[[Real], Real], ages: Sequence[Real]) -> list[Real]:
     for ufunc, name in _UFUNCS.items():
         setattr(context.mpf, ufunc, partialmethod(lambda x, f: f(x), getattr(context, name)))
     points = np.array([context.mpf(age) for age in ages], dtype=object)
+    if isinstance(function, np.vectorize):  # it would cast every value to the type of the first
+        function = function.pyfunc
     try:
         try:
-            values = list(np.broadcast_to(np.asarray(function(points), dtype=object), points.shape))
+            result = np.asarray(function(points.copy()), dtype=object)
         except (TypeError, ValueError, AttributeError):
-            values = [function(point) for point in points]
+            result = None
+        if result is not None and result.shape == points.shape:
+            values = list(result)
+        else:
+            values = [np.asarray(function(point), dtype=object).item() for point in points]
         precise = all(hasattr(value, "_mpf_") for value in values) or len(set(values)) == 1
-    except (TypeError, ValueError, AttributeError):
+    except (TypeError, AttributeError):
         precise = False
     if not precise:
         raise ValueError(
             "sf_mp needs an intensity that keeps the precision of mpmath numbers: write it with "
             "arithmetic and elementary NumPy or mpmath functions"
         )
-    return [mp.mpf(to_mpf(value)) for value in values]
+    return [+to_mpf(int(x) if isinstance(x, bool) else x) for x in values]
