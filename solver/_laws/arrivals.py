@@ -64,7 +64,10 @@ class Piecewise(Arrivals):
 
 @dataclass(frozen=True)
 class Intensity(Arrivals):
-    """Any vectorised λ(t). List in ``breaks`` the ages where it jumps, kinks or spikes."""
+    """Any λ(t). List in ``breaks`` the ages where it jumps, kinks or spikes.
+
+    ``function`` may be written for one time, but is faster if it takes an array of them.
+    """
 
     function: Callable[[Any], Any]
     breaks: Sequence[float] = ()

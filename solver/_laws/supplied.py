@@ -3,14 +3,17 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nhppgp._laws.intensities import Law
+from nhppgp._laws.vectorised import Vectorised
 from nhppgp.quadrature._antiderivative import Antiderivative
 from nhppgp.quadrature._estimate import ConvergenceError
+from nhppgp.quadrature._kinks import first_kink
 from nhppgp.quadrature._types import Array
 
 
@@ -21,14 +24,12 @@ class Supplied(Law):
     function: Callable[[Any], Any]
     breaks: Sequence[float] = ()
 
+    @cached_property
+    def _values(self) -> Vectorised:
+        return Vectorised(self.function)
+
     def rate(self, t: Array) -> Array:
-        try:
-            with np.errstate(all="ignore"):
-                rate = np.broadcast_to(np.asarray(self.function(t), dtype=float), np.shape(t))
-        except (TypeError, ValueError) as error:
-            raise ValueError(
-                f"the intensity must take an array of times and return one rate each: {error}"
-            ) from error
+        rate = self._values(t)
         bad = ~np.isfinite(rate) | (rate < 0)
         if bad.any():
             value = rate[bad][0]
@@ -77,11 +78,15 @@ class Supplied(Law):
         raise ConvergenceError("cannot tell whether the intensity has a finite integral")
 
     def final_rate(self) -> float:
-        with np.errstate(all="ignore"):
-            limit = float(np.ravel(self.function(np.array([math.inf])))[0])
+        limit = float(self._values(np.array(math.inf)))
         if not limit >= 0:
             raise ValueError("the hazard has no limit at t = inf, because the intensity has none")
         return limit
 
     def jumps(self) -> Sequence[float]:
         return self.breaks
+
+    def smooth_span(self, age: float, span: float) -> float:
+        """``span``, cut short at the first jump or kink after ``age`` that is not in ``breaks``."""
+        kink = first_kink(self.rate, age, age + span)
+        return span if kink is None else kink - age
