@@ -5,6 +5,7 @@ import io
 import json
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -54,11 +55,15 @@ class Table:
 
 def printable(text: str) -> str:
     """Text with control characters spelled out, so that it cannot steer a terminal."""
-    return (
-        text
-        if text.isprintable()
-        else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
-    )
+    if text.isprintable():
+        return text
+    return "".join(c if _harmless(c) else ascii(c)[1:-1] for c in text)
+
+
+def _harmless(character: str) -> bool:
+    """Python counts other spaces, and the joiners that some scripts need, as unprintable."""
+    spacing = unicodedata.category(character) == "Zs" or character in "\u200c\u200d"
+    return spacing or character.isprintable()
 
 
 def _padded(table: Table, escape: Callable[[str], str]) -> list[tuple[str, ...]]:

@@ -1,11 +1,16 @@
 """Reading text as people save it, and writing files so that a failure loses nothing."""
 
 import codecs
+import contextlib
 import os
+import re
 import shutil
+import sys
 from pathlib import Path
 
 CODE_PAGE = "cp1252"
+_CHUNK = 2**20
+_MAX_LINKS = 40  # Linux follows no more
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -19,12 +24,14 @@ def read_bytes(path: Path, limit: int) -> bytes:
     try:
         with path.open("rb") as file:
             small = os.fstat(file.fileno()).st_size <= limit
-            data = file.read(limit + 1) if small else b""
+            data = bytearray()  # in chunks, as one read would allocate all that it may get
+            while small and len(data) <= limit and (chunk := file.read(_CHUNK)):
+                data += chunk
     except OSError as error:
         raise ValueError(f"cannot read {path}: {error.strerror}") from None
     if not small or len(data) > limit:
         raise ValueError(f"{path} is larger than the limit of {limit // 2**20} MB")
-    return data
+    return bytes(data)
 
 
 def encoding_of(data: bytes, name: str) -> str:
@@ -62,26 +69,63 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     return text.replace("\ufeff", "").removesuffix("\x1a")
 
 
+def real_path(path: Path) -> Path:
+    """The path with links followed. Unlike ``Path.resolve``, this does not raise on a loop."""
+    return Path(os.path.realpath(path))
+
+
+def _descriptor(path: Path) -> int | None:
+    """The number of this process's open file that a name like /dev/stdout stands for."""
+    for _ in range(_MAX_LINKS):
+        folder = real_path(path.parent)
+        own = re.fullmatch(rf"/dev/fd|/proc/{os.getpid()}(/task/\d+)?/fd", folder.as_posix())
+        if own and path.name.isdecimal():
+            return int(path.name)
+        if not path.is_symlink():
+            break
+        path = folder / path.readlink()
+    return None
+
+
+def is_stream(path: Path) -> bool:
+    """Whether this is a pipe, a device or a file opened by the shell: to add to, not to replace."""
+    return _descriptor(path) is not None or (path.exists() and not path.is_file())
+
+
 def check_writable(path: Path) -> None:
     """Fail now, not after the work, if ``path`` cannot be written."""
+    try:
+        if (descriptor := _descriptor(path)) is not None:
+            os.write(descriptor, b"")
+            return
+        with contextlib.suppress(FileNotFoundError):
+            path.stat()
+    except OSError as error:
+        raise ValueError(f"cannot write {path}: {error.strerror}") from None
+    folder = real_path(path).parent
     if path.is_dir():
         raise ValueError(f"cannot write {path}: it is a folder")
-    if not path.resolve().parent.is_dir():
+    if is_stream(path):
+        needed = [path]
+    elif folder.is_dir():
+        needed = [folder, path] if path.exists() else [folder]  # the draft goes into the folder
+    else:
         raise ValueError(f"cannot write {path}: its folder does not exist")
-    if not os.access(path if path.exists() else path.resolve().parent, os.W_OK):
+    if not all(os.access(each, os.W_OK) for each in needed):
         raise ValueError(f"cannot write {path}: permission denied")
 
 
 def write_atomically(path: Path, data: bytes) -> None:
     """Replace the file in one step, so that it holds either its old content or all the new."""
-    if path.exists() and not path.is_file():  # a pipe or a device
-        path.write_bytes(data)
+    if is_stream(path):
+        _add_to_stream(path, data)
         return
-    target = path.resolve()
-    draft = target.with_name(f".{target.name}.{os.getpid()}.tmp")
+    target = real_path(path)
+    draft = target.with_name(f".nhppgp-{os.urandom(8).hex()}.tmp")
     try:
-        with draft.open("wb") as file:
+        with draft.open("xb") as file:
             file.write(data)
+            file.flush()
             os.fsync(file.fileno())
         if target.exists():
             shutil.copymode(target, draft)
@@ -90,6 +134,15 @@ def write_atomically(path: Path, data: bytes) -> None:
         raise ValueError(f"cannot write {path}: {error.strerror}") from None
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _add_to_stream(path: Path, data: bytes) -> None:
+    descriptor = _descriptor(path)
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        stream.flush()
+    # Opening the name afresh would empty the file behind it, or lose the shell's place in it.
+    with open(path if descriptor is None else os.dup(descriptor), "wb") as file:
+        file.write(data)
 
 
 def inert(text: str) -> str:
