@@ -10,6 +10,7 @@ from nhppgp._laws.intensities import Constant, Exponential, Law, Power, Steps
 from nhppgp._laws.levels import LevelScale
 from nhppgp._laws.scatter import Scatter
 from nhppgp._laws.supplied import Supplied
+from nhppgp._laws.vectorised import Vectorised
 
 __all__ = [
     "Ageing",
@@ -26,5 +27,6 @@ __all__ = [
     "Scatter",
     "Steps",
     "Supplied",
+    "Vectorised",
     "law_of",
 ]

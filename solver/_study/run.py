@@ -1,8 +1,9 @@
 """``study``."""
 
 import contextlib
+import itertools
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +12,19 @@ from numpy.typing import ArrayLike
 
 from nhppgp import _checks as checks
 from nhppgp._files import inert
+from nhppgp._laws import Intensity
 from nhppgp._maintenance import Costs, Policy
 from nhppgp._model import Model
-from nhppgp._study.results import Cells, ResultsFile, fingerprint
-from nhppgp._study.scenario import KEYS, LIST_VALUED, Scenario, plain
+from nhppgp._study.grid import point_at, require_a_valid_point
+from nhppgp._study.results import WITNESS, Cells, fingerprint, foreign, opened
+from nhppgp._study.scenario import KEYS, LIST_VALUED, WHOLE, Scenario, plain
 from nhppgp._study.table import MAX_ROWS
-from nhppgp._study.tasks import TASKS, Row, Task
+from nhppgp._study.tasks import TASKS, Row
+from nhppgp._study.witness import agree, has_function, unconfirmed, watched
 from nhppgp._study.workers import completed
 from nhppgp.quadrature._estimate import ConvergenceError
 
-_TEXT = ("study", "status", "message", "method", "on_bound")
+_TEXT = ("study", "status", "message", "method", "on_bound", WITNESS)
 
 
 def study(
@@ -51,18 +55,27 @@ def study(
     by default one for each core, or on the Dask scheduler at the address ``scheduler``.
     ``progress(done, total)`` is called after each.
     """
-    for name, values in grid.items():
-        checks.one_of("parameter", name, [key for key in KEYS if key not in LIST_VALUED])
-        if isinstance(values, str) or not np.iterable(values):
-            raise ValueError(f"the grid must give a list of values for {name}")
+    alternatives = {name: _alternatives(name, values) for name, values in grid.items()}
+    present = () if levels is None else checks.sequence("levels", levels)
+    age = checks.non_negative("age", 0.0 if age is None else age)
     base = Scenario.of(
-        model, policy, costs, threshold=threshold, levels=tuple(levels) or None, age=age or None
+        model, policy, costs, threshold=threshold, levels=present or None, age=age or None
     )
-    scenario = base.changed({name: list(values) for name, values in grid.items()})
+    scenario = base.changed(alternatives)
     options |= {} if times is None else {"times": times}
     return run_study(
         scenario, task, options, None if output is None else Path(output), jobs, scheduler, progress
     )
+
+
+def _alternatives(name: str, values: Iterable[Any]) -> list[Any]:
+    checks.one_of("parameter", name, [key for key in KEYS if key not in LIST_VALUED])
+    if isinstance(values, str) or not np.iterable(values):
+        raise ValueError(f"the grid must give a list of values for {name}")
+    listed = list(itertools.islice(checks.items(name, values), MAX_ROWS + 1))
+    if len(listed) > MAX_ROWS:
+        raise ValueError(f"a study has from 1 to {MAX_ROWS:,} rows, and {name} has more values")
+    return listed
 
 
 def run_study(
@@ -89,77 +102,80 @@ def run_study(
     rows_per_point = len(options.get("times", [None]))
     if not 0 < total * rows_per_point <= MAX_ROWS:
         raise ValueError(f"a study has from 1 to {MAX_ROWS:,} rows, not {total * rows_per_point:,}")
-    _require_a_valid_point(scenario, task)
+    require_a_valid_point(scenario, task)
 
     settings = {key: plain(key, value) for key, value in scenario.settings.items()}
-    label = fingerprint({"task": name, "settings": settings, "options": options})
-    header = ["study", "point", *scenario.varied(), *task.columns, "status", "message"]
-    results = ResultsFile(output, header, label, rows_per_point)
-    report = progress or (lambda done, total: None)
-    report(len(results.points), total)
-    if missing := total - len(results.points):
-        finished = set(results.points)
-        calls = (
-            (
-                name,
-                each,
-                options,
-                [label, str(index), *(_cell(plain(*item)) for item in point.items())],
-            )
-            for index, (point, each) in enumerate(scenario.points())
-            if index not in finished
+    witnessed = has_function(scenario)
+    label = fingerprint({"task": name, "settings": settings, "options": options}, witnessed)
+    columns = [*task.columns, WITNESS] if witnessed else task.columns
+    header = ["study", "point", *scenario.varied(), *columns, "status", "message"]
+    varied_cells = slice(2, 2 + len(scenario.varied()))
+
+    def computed(
+        indices: Collection[int],
+    ) -> contextlib.closing[Generator[list[Cells], None, None]]:
+        def calls() -> Iterator[tuple[Any, ...]]:
+            for index in indices:
+                point = point_at(scenario, index)
+                labels = [label, str(index), *(_cell(plain(*item)) for item in point.items())]
+                yield name, scenario.changed(point), options, labels, witnessed
+
+        return contextlib.closing(
+            completed(_run_point, calls(), min(jobs, len(indices)), scheduler)
         )
-        with contextlib.closing(
-            completed(_run_point, calls, min(jobs, missing), scheduler)
-        ) as outcomes:
-            for rows in outcomes:
-                results.add(int(rows[0][1]), rows)
-                report(len(results.points), total)
-    results.tidy()
+
+    report = progress or (lambda done, total: None)
+    with opened(output, header, label, rows_per_point) as results:
+        if max(results.points, default=0) >= total:
+            raise foreign(output)
+        if witnessed and (doubtful := unconfirmed(scenario, results.points)):
+            with computed(doubtful) as outcomes:
+                for rows in outcomes:
+                    index = int(rows[0][1])
+                    if not agree(header, varied_cells, results.points[index], rows):
+                        raise foreign(output)
+                    results.points[index] = rows
+        results.begin()
+        report(len(results.points), total)
+        if missing := [index for index in range(total) if index not in results.points]:
+            with computed(missing) as outcomes:
+                for rows in outcomes:
+                    results.add(int(rows[0][1]), rows)
+                    report(len(results.points), total)
+        results.finish()
     return [
         {key: _value(key, cell) for key, cell in zip(header, row, strict=True)}
         for row in results.rows()
     ]
 
 
-def _require_a_valid_point(scenario: Scenario, task: Task) -> None:
-    """A mistake that every point shares is bad input, not a study of failures."""
-    first = None
-    for _, each in scenario.points():
-        try:
-            for part in task.needs:
-                getattr(each, part)
-        except ValueError as error:
-            first = first or error
-        else:
-            return
-    raise ValueError(str(first))
-
-
 def _run_point(
-    name: str, scenario: Scenario, options: dict[str, Any], labels: Cells
+    name: str, scenario: Scenario, options: dict[str, Any], labels: Cells, witnessed: bool
 ) -> list[Cells]:
     from threadpoolctl import threadpool_limits
 
     columns = TASKS[name].columns
+    scenario, watch = watched(scenario)
     try:
         with threadpool_limits(1):  # the same digits on any worker, and no fight for the cores
             rows = TASKS[name].compute(scenario, **options)
     except Exception as error:  # whatever it is, it must not cost the other points
         expected = isinstance(error, ValueError | ConvergenceError)
         message = " ".join((str(error) if expected else repr(error)).split())
-        return [[*labels, *[""] * len(columns), "failed", inert(message)]]
-    return [[*labels, *(_cell(row[column]) for column in columns), "ok", ""] for row in rows]
+        blanks = [""] * (len(columns) + 1 if witnessed else len(columns))
+        return [[*labels, *blanks, "failed", inert(message)]]
+    seen = [watch.testimony() if watch else ""] if witnessed else []
+    return [[*labels, *(_cell(row[x]) for x in columns), *seen, "ok", ""] for row in rows]
 
 
 def _cell(value: Any) -> str:
+    if isinstance(value, Intensity):
+        return "Intensity()"  # its repr holds an address, which differs from run to run
     return "" if value is None else str(value)
 
 
 def _value(key: str, cell: str) -> Any:
     if key not in _TEXT:
         with contextlib.suppress(ValueError):
-            return (
-                None if not cell else int(cell) if key in ("point", "max_defects") else float(cell)
-            )
+            return None if not cell else int(cell) if key in ("point", *WHOLE) else float(cell)
     return cell

@@ -1,6 +1,7 @@
 """Running independent calls here, on local processes or on a Dask cluster."""
 
 import contextlib
+import importlib
 import itertools
 import os
 import signal
@@ -9,6 +10,8 @@ import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent import futures
 from typing import Any, TypeVar
+
+from nhppgp._version import __version__
 
 _T = TypeVar("_T")
 _IN_FLIGHT = 2_000
@@ -22,6 +25,8 @@ def completed(
         yield from itertools.starmap(function, calls)
         return
     calls = iter(calls)
+    if scheduler is not None:  # workers may join later, so each call checks its own
+        function = _on_this_release(function)
     with _local(jobs) if scheduler is None else _cluster(scheduler) as executor:
         pending: set[futures.Future[_T]] = set()
         while pending := pending | {
@@ -31,10 +36,33 @@ def completed(
             done, pending = futures.wait(pending, return_when=futures.FIRST_COMPLETED)
             yield from (future.result() for future in done if not _lost(future))
             for future in filter(_lost, done):
+                error = None if future.cancelled() else future.exception()
                 cause = (
-                    "cancelled" if future.cancelled() else str(future.exception()).splitlines()[0]
+                    "cancelled" if error is None else (str(error) or repr(error)).splitlines()[0]
                 )
                 raise OSError(f"a worker was lost ({cause}); run the study again to resume")
+
+
+def _on_this_release(function: Callable[..., _T]) -> Callable[..., _T]:
+    """The function, refusing to run on a worker whose numbers might differ from ours.
+
+    It is a closure, and so is sent as code: the worker may have any release, or none.
+    """
+    ours = __version__
+
+    def checked(*arguments: Any) -> _T:
+        try:
+            theirs = f"nhppgp {importlib.import_module('nhppgp').__version__}"
+        except ImportError:
+            theirs = "no nhppgp"
+        if theirs != f"nhppgp {ours}":
+            raise ValueError(
+                f"a Dask worker has {theirs}, and this is release {ours}; "
+                "install the same release on every worker"
+            )
+        return function(*arguments)
+
+    return checked
 
 
 def _lost(future: futures.Future[Any]) -> bool:
@@ -84,4 +112,5 @@ def _cluster(address: str) -> Iterator[futures.Executor]:
             raise ValueError(
                 f"the scheduler at {address} has had no workers for ten minutes"
             ) from None
+        client.run(_on_this_release(lambda: None))
         yield client.get_executor(pure=False)
