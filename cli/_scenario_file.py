@@ -3,7 +3,7 @@
 import json
 import tomllib
 from collections.abc import Mapping
-from decimal import Decimal
+from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Any
 
@@ -21,13 +21,20 @@ def read_scenario(path: Path) -> Scenario:
     """The file's settings. Decimals are kept digit for digit."""
     text = decode(read_bytes(path, 2**24), str(path)).replace("\xa0", " ")
     try:
-        document = tomllib.loads(text, parse_float=Decimal)
+        document = tomllib.loads(text, parse_float=_decimal)
         settings = _flatten(document)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise ValueError(f"{path} is not valid TOML: {error}") from None
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     return Scenario(settings)
+
+
+def _decimal(text: str) -> Decimal:
+    try:
+        return Decimal(text)
+    except InvalidOperation:
+        raise ValueError(f"the exponent of {text[:40]} is out of range") from None
 
 
 def _flatten(document: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,22 +1,30 @@
 """Reference solver for the dependent NHPP-GP degradation model of Castro and Landesa."""
 
-from nhppgp._inference import Assessment, Fit, assess, fit
-from nhppgp._laws import Intensity, LogLinear, Piecewise, PowerLaw
-from nhppgp._maintenance import (
-    Costs,
-    Policy,
-    PolicyEvaluation,
-    PolicyOptimum,
-    TransitionKernel,
-    evaluate_policy,
-    optimize_policy,
-)
-from nhppgp._model import Model
-from nhppgp._records import Inspections, read_inspections
-from nhppgp._study import study
-from nhppgp._survival import FirstPassage
+import importlib
+from typing import TYPE_CHECKING
+
 from nhppgp._version import __version__
-from nhppgp.quadrature._estimate import ConvergenceError, Estimate
+
+# These imports are for type checkers. Under TYPE_CHECKING itself, mypy would read them out of order
+# and take the function ``fit`` for the module of that name.
+_EAGER: bool = False
+if _EAGER:
+    from nhppgp._inference import Assessment, Fit, assess, fit
+    from nhppgp._laws import Intensity, LogLinear, Piecewise, PowerLaw
+    from nhppgp._maintenance import (
+        Costs,
+        Policy,
+        PolicyEvaluation,
+        PolicyOptimum,
+        TransitionKernel,
+        evaluate_policy,
+        optimize_policy,
+    )
+    from nhppgp._model import Model
+    from nhppgp._records import Inspections, read_inspections
+    from nhppgp._study import study
+    from nhppgp._survival import FirstPassage
+    from nhppgp.quadrature._estimate import ConvergenceError, Estimate
 
 __all__ = [
     "Assessment",
@@ -43,3 +51,30 @@ __all__ = [
     "read_inspections",
     "study",
 ]
+
+# Where the public names live, each after those that it imports.
+_HOMES = (
+    "quadrature._estimate",
+    "_laws",
+    "_survival",
+    "_model",
+    "_maintenance",
+    "_records",
+    "_inference",
+    "_study",
+)
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        """Load a name on first use, so that the command can handle Ctrl-C before NumPy loads."""
+        if name == "quadrature":
+            return importlib.import_module(f"{__name__}.{name}")
+        for home in _HOMES if name in __all__ else ():
+            module = importlib.import_module(f"{__name__}.{home}")
+            if hasattr(module, name):
+                return globals().setdefault(name, getattr(module, name))
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
