@@ -7,6 +7,7 @@ from typing import NamedTuple
 from nhppgp.validation._check import Check
 from nhppgp.validation._claims import Setting
 from nhppgp.validation._lemmas import LEMMAS
+from nhppgp.validation._limits import require_affordable
 from nhppgp.validation._misprints import MISPRINTS
 from nhppgp.validation._paper import CRACKS, EXAMPLE_1, EXAMPLE_2
 from nhppgp.validation._policy_claims import POLICY_CLAIMS
@@ -27,6 +28,8 @@ class Line(NamedTuple):
 
 def verify(setting: Setting | None, seed: int) -> Iterator[Line]:
     """The checks on a setting; or on the paper's parameter sets, followed by its misprints."""
+    if setting:
+        require_affordable(setting)
     for each in [setting] if setting else [CRACKS, EXAMPLE_1, EXAMPLE_2]:
         each = replace(each, seed=seed)
         for claim in LEMMAS + (POLICY_CLAIMS if each.policy else ()):
