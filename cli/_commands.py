@@ -30,14 +30,14 @@ class _LazyGroup(click.Group):
 
 @click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="nhppgp")
-def _nhppgp() -> None:
+def group() -> None:
     """Reliability and maintenance of systems whose defects arrive, grow and speed each other up."""
 
 
-def run(argv: Sequence[str] | None) -> int:
+def run(command: click.Command, argv: Sequence[str] | None) -> int:
     spell_missing_letters()
     try:
-        return _nhppgp.main(argv, "nhppgp", standalone_mode=False) or 0
+        return command.main(argv, "nhppgp", standalone_mode=False) or 0
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         return 2

@@ -17,6 +17,11 @@ def fail(message: str, status: int) -> int:
     return status
 
 
+def interrupted() -> int:
+    """The same for Ctrl-C."""
+    return fail("interrupted", 130)
+
+
 @contextlib.contextmanager
 def interrupts_deferred() -> Iterator[None]:
     """Hold Ctrl-C until the end. Inside an import, libraries turn it into errors of their own."""
