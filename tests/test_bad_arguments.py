@@ -51,8 +51,8 @@ def intensity(function):
         (lambda: intensity(lambda t: np.exp(1j * t)).sf(3), "complex"),
         (lambda: intensity(lambda t: np.ma.sqrt(2 - t)).sf(3), "masked"),
         (lambda: EXAMPLE_1.first_passage(1e5), "10,000"),
-        (lambda: ng.Model(1e7, 1, 1).first_passage(8).sf(1), "20,000"),
-        (lambda: ng.Model(1e7, 1, 1).first_passage(30).mean(), "20,000"),
+        (lambda: ng.Model(1e7, 1, 1, 1 + 1e-9).first_passage(8).sf(1), "20,000"),
+        (lambda: ng.Model(1e7, 1, 1, 1 + 1e-9).first_passage(30).mean(), "20,000"),
     ],
 )
 def test_the_cause_is_named(call, message):
