@@ -70,7 +70,7 @@ def log_gamma_density(a: ArrayLike, y: ArrayLike) -> Array:
 
 def vanishing_shape(y: float, size: float) -> float:
     """A shape a, within 5% of the least distance past y, with P(a, y) below ``size``."""
-    shapes = y + _DISTANCES
+    shapes = y + _DISTANCES * max(1.0, math.sqrt(y) / 100)
     return float(shapes[np.argmax(gamma_p(shapes, y) < size)])
 
 

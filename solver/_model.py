@@ -12,6 +12,8 @@ from nhppgp._survival import MAX_BARRIER, MAX_DEFECTS, Chain, FirstPassage, Life
 
 # The terms that no change of the level's scale removes.
 BEYOND_THE_CHAIN = ("age_exponent", "growth_scatter", "arrival_scatter")
+_LEAST_SCATTER = 1e-9  # any less moves no result by as much as its rounding
+_MOST_GROWTH_SCATTER = 5  # with more, a telling share of the units has a rate that underflows
 
 
 @dataclass(frozen=True, repr=False)
@@ -122,8 +124,11 @@ def scale_of(model: Model) -> LevelScale:
 
 def scatter_of(model: Model) -> Scatter:
     """A link without scatter in arrivals does nothing, and is dropped."""
-    link = model.scatter_link if model.arrival_scatter else 0.0
-    return Scatter(float(model.growth_scatter), float(model.arrival_scatter), float(link))
+    growth, arrivals = (
+        float(x) if x > _LEAST_SCATTER else 0.0
+        for x in (model.growth_scatter, model.arrival_scatter)
+    )
+    return Scatter(growth, arrivals, float(model.scatter_link) if arrivals else 0.0)
 
 
 def start_of(
@@ -165,6 +170,8 @@ def chain_of(
         raise ValueError(
             f"threshold ({threshold:g}) must exceed initial_level ({model.initial_level:g})"
         )
+    if model.growth_scatter > _MOST_GROWTH_SCATTER:
+        raise ValueError(f"growth_scatter is past the limit of {_MOST_GROWTH_SCATTER}")
     own = (threshold,) * len(start.levels)
     if thresholds is not None:
         own = tuple(

@@ -1,6 +1,7 @@
 """Reference cases, random models, and closed forms that share no code with the package."""
 
 import csv
+import dataclasses
 import io
 import json
 from itertools import pairwise
@@ -32,13 +33,13 @@ def model_of(case):
     if isinstance(arrivals, dict):
         law = {"power-law": ng.PowerLaw, "piecewise": ng.Piecewise}[arrivals["kind"]]
         arrivals = law(**{name: value for name, value in arrivals.items() if name != "kind"})
-    return ng.Model(arrivals, case["alpha"], case["beta"], case["c"], case.get("max_defects"))
+    stated = {x.name: case[x.name] for x in dataclasses.fields(ng.Model) if x.name in case}
+    return ng.Model(**stated | {"arrivals": arrivals})
 
 
 def life_of(case):
-    return model_of(case).first_passage(
-        case["threshold"], case.get("levels", ()), case.get("age", 0)
-    )
+    start = {name: case[name] for name in ("levels", "age", "defect_ages") if name in case}
+    return model_of(case).first_passage(case["threshold"], **start)
 
 
 def rows_of(text):

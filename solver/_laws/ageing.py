@@ -36,6 +36,21 @@ class Ageing:
             return np.asarray(np.add(elapsed, np.zeros(np.shape(age))))
         return self._clock.wait(age, np.asarray(elapsed, dtype=float), np.inf)
 
+    def gained(self, ages: Array, edges: Array, rates: Array) -> Array:
+        """The shapes that defects gain over spans with these ``edges`` and rates.
+
+        ``ages`` has the shape (system, defect), and holds those at the first edge, negative for a
+        defect yet to come. ``edges`` has the shape (system, span + 1).
+        """
+        shapes = np.zeros(ages.shape)
+        before = np.maximum(ages, 0.0) ** self.exponent
+        for span, rate in enumerate(rates.T):
+            lived = ages + (edges[:, span + 1] - edges[:, 0])[:, None]
+            clock = np.power(lived, self.exponent, where=lived > 0, out=np.zeros(ages.shape))
+            shapes += np.reshape(rate, (-1, 1)) * np.maximum(clock - before, 0.0)
+            before = clock
+        return shapes
+
     @property
     def _clock(self) -> Power:
         return Power(1.0, float(self.exponent))

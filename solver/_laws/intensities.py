@@ -40,6 +40,43 @@ class Law(ABC):
         """The ages at which λ is known not to be smooth."""
         return ()
 
+    def scaled(self, factor: float) -> "Law":
+        """This intensity times a positive factor."""
+        return Scaled(self, factor)
+
+    @property
+    def base(self) -> "Law":
+        """The law that this one is a multiple of."""
+        return self
+
+
+@dataclass(frozen=True)
+class Scaled(Law):
+    """A multiple of another law."""
+
+    law: Law
+    factor: float
+
+    def rate(self, t: Array) -> Array:
+        return self.factor * self.law.rate(t)
+
+    def expected(self, age: ArrayLike, span: ArrayLike) -> Array:
+        with np.errstate(over="ignore"):
+            return self.factor * self.law.expected(age, span)
+
+    def wait(self, age: ArrayLike, expected: Array, within: ArrayLike) -> Array:
+        return self.law.wait(age, expected / self.factor, within)
+
+    def total(self, age: float) -> float:
+        return self.factor * self.law.total(age)
+
+    def jumps(self) -> Sequence[float]:
+        return self.law.jumps()
+
+    @property
+    def base(self) -> Law:
+        return self.law
+
 
 @dataclass(frozen=True)
 class Constant(Law):
@@ -57,6 +94,9 @@ class Constant(Law):
 
     def wait(self, age: ArrayLike, expected: Array, within: ArrayLike) -> Array:
         return expected / (self.value or 1.0)
+
+    def scaled(self, factor: float) -> Law:
+        return Constant(self.value * factor)
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ def reliability_table(
     wanted = {name: life.promise.allowance(name) for name in ("sf", "cdf", "pdf", "hf")}
     if not literal:
         wanted |= {name: tolerance.allowance(name, life.promise) for name in ("sf", "cdf")}
-    estimates = life.best(t, wanted, "auto" if literal else method, life.promise.hf.deepest)
+    estimates = life.best(t, wanted, "auto" if literal else method, life.promise.hf.deepest, seed)
     sf = require(estimates["sf"], "sf", t, wanted["sf"])
     require(estimates["cdf"], "cdf", t, wanted["cdf"])
     for name in ("pdf", "hf"):

@@ -5,12 +5,13 @@ folders here. ``FirstPassage`` is the public face of a ``Life``.
 """
 
 from nhppgp._survival.adjoint import Fleet, Weights
+from nhppgp._survival.by_count import survival_by_arrivals
 from nhppgp._survival.chain import MAX_BARRIER, MAX_DEFECTS, Chain, refusal
 from nhppgp._survival.distribution import METHODS, SOLVERS, Life, require
 from nhppgp._survival.life import FirstPassage
 from nhppgp._survival.literal import Integrand, Sampled, sample
 from nhppgp._survival.mean_levels import lemma_1, lemma_3, mean_level
-from nhppgp._survival.sweep import failure_and_downtime, reach, survival_by_arrivals
+from nhppgp._survival.sweep import failure_and_downtime, reach
 from nhppgp._survival.tolerance import DEEPEST, QUANTITIES, Tolerance, met
 
 __all__ = [

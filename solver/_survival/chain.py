@@ -1,7 +1,7 @@
 """A first-passage problem in the variables the numerics use, and the limits on its size."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from nhppgp._laws import Ageing, Law, Scatter, Supplied
 from nhppgp.quadrature._antiderivative import Antiderivative
-from nhppgp.quadrature._special import gamma_p, gamma_q, log_gamma_p, log_poisson, poisson_range
+from nhppgp.quadrature._special import gamma_q
 from nhppgp.quadrature._types import Array, Integers
 
 MAX_DEFECTS = 20_000
@@ -52,7 +52,7 @@ class Chain:
     @property
     def supplied(self) -> bool:
         """Whether the intensity is a user's function, which may not be defined for all time."""
-        return isinstance(self.law, Supplied)
+        return isinstance(self.law.base, Supplied)
 
     @cached_property
     def complete(self) -> bool:
@@ -94,6 +94,29 @@ class Chain:
                 span = min(t if expected > 1e-6 else 4 * t, at_this_pace + t / 50)
         return self.law.total(self.age) > count
 
+    @cached_property
+    def clock(self) -> Law:
+        """Equation k has ``multiples(k)`` times this law's intensity."""
+        return self.scatter.clock(self.law, self.age)
+
+    def multiples(self, arrived: Integers) -> Array:
+        return np.where(arrived == self.room, 0.0, self.scatter.multiples(arrived))
+
+    def stretched(self, factor: float) -> "Chain":
+        """The chain with β times this factor."""
+        barrier, *gaps = np.clip(
+            np.multiply(factor, [self.barrier, *self.gaps]), 1e-290, 1e290
+        ).tolist()
+        return replace(self, barrier=barrier, gaps=tuple(gaps))
+
+    def toughest(self, size: float) -> "Chain":
+        """A unit whose defects grow more slowly than those of all but this share of the units."""
+        if self.scatter.link:
+            return self.stretched(1e290)
+        return (
+            self.stretched(self.scatter.growth_factor_above(size)) if self.scatter.growth else self
+        )
+
     def rates(self, arrived: ArrayLike) -> Array:
         """r_n = α c^(n-1) with n defects present, 0 without any, and never infinite."""
         present = np.add(arrived, len(self.gaps))
@@ -130,28 +153,29 @@ class Chain:
 
     def untouched(self, expected: float) -> float:
         """The chance of no arrival where this many are expected."""
-        return math.exp(-expected)
+        return math.exp(-self.scatter.clocked(expected))
 
     def arrivals_until(self, chf: Array) -> Array:
         """The expected arrivals at which the chance of none has fallen to exp(-chf)."""
-        return chf
-
-    def log_start(self, a: Array) -> Array:
-        """log ∏ P(a, gap_i): the defects present at the start all survive a shape a."""
-        gaps, repeats = np.unique(self.gaps, return_counts=True)
-        return log_gamma_p(a[..., None], gaps) @ repeats
+        return self.scatter.unclocked(chf)
 
     def arrival_range(self, expected: float, size: float) -> tuple[int, int]:
         """The arrival counts outside which each tail holds less than ``size``, under the cap."""
-        low, high = poisson_range(min(expected, 1e18), size)
+        low, high = self.scatter.count_range(min(expected, 1e18), size)
         return (low, high) if self.room is None else (min(low, self.room), min(high, self.room))
 
     def arrival_probabilities(self, arrived: Integers, expected: Array) -> Array:
         """P(k arrivals) for each k and Λ, shape (k, Λ). The cap collects the upper tail."""
-        probabilities = np.exp(log_poisson(arrived[:, None], expected))
+        probabilities = np.exp(self.scatter.log_counts(arrived[:, None], expected))
         if arrived[-1] == self.room:
-            probabilities[-1] = gamma_p(self.room, expected) if self.room else 1.0
+            probabilities[-1] = self.scatter.at_least(int(arrived[-1]), expected)
         return probabilities
+
+    def chances_of(self, counts: list[int], expected: float) -> Array:
+        """P(k arrivals) for any counts, which are 0 past the cap."""
+        arrived = np.arange(int(self.capped(max(counts, default=0))) + 1)
+        chances = self.arrival_probabilities(arrived, np.array([expected]))[:, 0]
+        return np.array([chances[k] if k < len(chances) else 0.0 for k in counts])
 
     def capped(self, arrivals: float) -> float:
         """This many arrivals, or as many as the cap allows."""
@@ -161,12 +185,18 @@ class Chain:
         """Whether this many expected arrivals are past the limit."""
         return self.capped(expected) > MAX_DEFECTS
 
-    def survival_floor(self, t: float) -> float:
-        """A crude lower bound on sf(t): every defect there from the start, at the top rate."""
-        _, high = self.arrival_range(float(self.expected(t)), 1e-20)
-        shape = self.rate_range(0, high)[1] * t
-        risk = gamma_q(shape, self.nearest)
-        return float((1 - risk) ** (high + len(self.gaps)))
+    def failure_ceiling(self, t: float, size: float = 1e-30) -> float:
+        """A crude upper bound on cdf(t): every defect there from the start, at the top rate.
+
+        It leaves out some ``size`` of the probability, and adds that. There must be no link.
+        """
+        expected = float(self.expected(t))
+        _, high = self.arrival_range(expected, size)
+        clock = self.ageing.elapsed(np.array([0.0, *self.defect_ages]), t).max()
+        shape = min(self.rate_range(0, high)[1] * float(clock), 1e300)
+        risk = float(gamma_q(shape, self.nearest * self.scatter.growth_factor_below(size)))
+        any_failed = -math.expm1((high + len(self.gaps)) * math.log1p(-risk)) if risk < 1 else 1.0
+        return min(any_failed + 2 * size, math.inf if self.gaps else expected, 1.0)
 
 
 def refusal(t: float) -> ValueError:

@@ -12,12 +12,12 @@ import numpy as np
 from nhppgp._survival.bounds import lemma_6
 from nhppgp._survival.chain import Chain
 from nhppgp._survival.ends import at_the_end, at_the_start, finite_moment
-from nhppgp._survival.literal import Series
+from nhppgp._survival.literal import DEFAULT_ATOL, Series
 from nhppgp._survival.readings import in_any_order
 from nhppgp._survival.route import Route
 from nhppgp._survival.routing import Routes
 from nhppgp._survival.sweep import Sweeps
-from nhppgp._survival.tolerance import Allowance, Tolerance, Wanted, met
+from nhppgp._survival.tolerance import SAMPLED, Allowance, Tolerance, Wanted, met
 from nhppgp.quadrature._estimate import ConvergenceError, Estimate
 from nhppgp.quadrature._ordered import Scheme
 from nhppgp.quadrature._types import Array, Mask
@@ -57,23 +57,29 @@ class Life:
         """A quantity that meets the tolerance."""
         if method in SOLVERS:
             allowance = tolerance.allowance(quantity, self.promise)
-            estimate = self.best(t, {quantity: allowance}, method)[quantity]
+            estimate = self.best(t, {quantity: allowance}, method, seed=seed)[quantity]
             return require(estimate, quantity, t, allowance)
         if quantity not in ("sf", "cdf"):
             raise ValueError(
-                f"the method {method!r} gives sf and cdf only; {quantity} needs the sweep"
+                f"the method {method!r} gives sf and cdf only; {quantity} needs 'auto'"
             )
-        series, inner = Series(self.chain, quantity == "cdf", method, seed, rule), self._inner(t)
-        return series.estimate(t, inner, self._ends(quantity, t, inner), tolerance)
+        series, inner = Series(self.chain, quantity, method, seed, rule), self._inner(t)
+        atol = SAMPLED.sf.most if self.promise is SAMPLED else DEFAULT_ATOL
+        return series.estimate(t, inner, self._ends(quantity, t, inner), tolerance, atol)
 
     def best(
-        self, t: Array, wanted: Wanted, method: str = "auto", hazard_floor: float = 0.0
+        self,
+        t: Array,
+        wanted: Wanted,
+        method: str = "auto",
+        hazard_floor: float = 0.0,
+        seed: int = 0,
     ) -> dict[str, Estimate]:
         """The best estimates of several quantities, not yet held to their allowances.
 
         Hazards are not pursued where sf is known to be below ``hazard_floor``.
         """
-        *preferred, last = self._routes.of(method)
+        *preferred, last = self._routes.of(method, seed)
         for route in preferred:
             with contextlib.suppress(ConvergenceError):
                 found = self._by(route, t, wanted, hazard_floor)

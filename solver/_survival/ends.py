@@ -5,21 +5,33 @@ from collections.abc import Collection
 
 import numpy as np
 
+from nhppgp._laws import Exponential, Power
 from nhppgp._survival.chain import Chain
 from nhppgp._survival.closed import present
+from nhppgp._survival.mixture import over_units
 from nhppgp._survival.tolerance import DENSITIES
-from nhppgp.quadrature._types import EPS
+from nhppgp.quadrature._types import EPS, Array
 
 _TOTAL_RTOL = 1e-13  # of the arrivals expected in all time
+_STEEPEST_HAZARD = 700  # of one defect in its shape: E1 of the least gap that a double holds
 
 
 def at_the_start(chain: Chain, quantities: Collection[str]) -> dict[str, tuple[float, float]]:
     """The density and the hazard at time 0 with their errors, where they are not 0."""
     if not chain.gaps or not any(name in quantities for name in DENSITIES):
         return {}
-    part = present(chain, np.zeros(1), density=True)
-    hazard = float(part.hf[0]), float(part.hf_error[0]) if part.hf[0] < math.inf else 0.0
-    return dict.fromkeys(DENSITIES, hazard)
+    with np.errstate(over="ignore"):
+        paces = chain.ageing.pace(chain.defect_ages)
+    if paces.max() in (0, math.inf):
+        return dict.fromkeys(DENSITIES, (float(paces.max()), 0.0))
+
+    def hazard(unit: Chain, _: Array) -> tuple[Array, Array]:
+        part = present(unit, np.zeros(1), density=True)
+        return part.hf[0], part.hf_error[0]
+
+    ceiling = _STEEPEST_HAZARD * float(chain.rates(0) * paces.sum())
+    mean, error = over_units(chain, 0.0, hazard, lambda x: 1e-8 * x + 1e-40 * ceiling, ceiling)
+    return dict.fromkeys(DENSITIES, (float(mean), float(error)))
 
 
 def at_the_end(chain: Chain, quantities: Collection[str]) -> dict[str, tuple[float, float]]:
@@ -28,7 +40,7 @@ def at_the_end(chain: Chain, quantities: Collection[str]) -> dict[str, tuple[flo
         return dict.fromkeys(DENSITIES, (0.0, 0.0))
     # A system that is sure to fail lasts longest while it has no defect.
     sure = bool(chain.gaps) or chain.endless
-    chf = math.inf if sure else chain.law.total(chain.age)
+    chf = math.inf if sure else float(chain.scatter.clocked(chain.law.total(chain.age)))
     sf, cdf, error = math.exp(-chf), -math.expm1(-chf), 0.0 if sure else _TOTAL_RTOL * chf
     limits = {
         "sf": (sf, (error + EPS) * sf),
@@ -42,9 +54,63 @@ def at_the_end(chain: Chain, quantities: Collection[str]) -> dict[str, tuple[flo
 
 
 def _final_hazard(chain: Chain) -> float:
-    return math.inf if chain.gaps else chain.law.final_rate()
+    """The limit of the hazard of a system that is sure to fail.
+
+    The survivors are those with the fewest defects. With scatter in arrivals they have a ξ near 0.
+    """
+    law, scatter, slowing = chain.law, chain.scatter, chain.ageing.exponent < 1
+    if scatter.link > 0 and math.isfinite(tail_index(chain)):
+        return 0.0
+    if not slowing and chain.gaps:
+        return math.inf
+    if slowing and chain.room is not None:  # the hazard of a defect that slows with age dies away
+        return 0.0
+    if scatter.arrivals:
+        return max(law.growth, 0.0) / scatter.variance if isinstance(law, Exponential) else 0.0
+    return law.final_rate()
 
 
 def finite_moment(chain: Chain, power: int) -> bool:
     """Whether E[T^power] is finite."""
-    return not chain.may_freeze and (bool(chain.gaps) or chain.endless)
+    return (
+        not chain.may_freeze and (bool(chain.gaps) or chain.endless) and power < tail_index(chain)
+    )
+
+
+def tail_index(chain: Chain) -> float:
+    """The p in sf(t) ~ t^-p, for a system that is sure to fail; inf if sf falls faster than that.
+
+    Only scatter in arrivals gives such a tail. P(ξ < x) goes as x^k, and a unit with a small ξ
+    lives for a time ξ^-e, so p = k / e.
+    """
+    scatter, b = chain.scatter, chain.ageing.exponent
+    if not scatter.arrivals:
+        return math.inf
+    k = 1 / scatter.variance
+    growing = max(scatter.link, 0.0) / b
+    if chain.gaps and not growing and chain.c >= 1:
+        return math.inf
+    waiting = 1 / _power_of_arrivals(chain) if chain.endless else math.inf
+    if chain.c > 1 and chain.room is None:  # a few arrivals speed up any growth
+        growing = min(growing, waiting)
+    slowness = growing if chain.gaps else max(growing, waiting)
+    index = k / slowness if slowness else math.inf
+    if chain.c < 1 and chain.room is None and (total := chain.law.total(chain.age)):
+        # The count has a geometric tail, and each arrival lengthens the life by a factor.
+        index = min(index, b * math.log1p(k / total) / -math.log(chain.c))
+    return index
+
+
+def _power_of_arrivals(chain: Chain) -> float:
+    """The s in Λ(t) ~ t^s. A function is judged where it has given a million arrivals."""
+    law = chain.law
+    if isinstance(law, Power):
+        return law.shape
+    if isinstance(law, Exponential) and law.growth > 0:
+        return math.inf
+    if not chain.supplied:
+        return 1.0
+    t = max(chain.time_scale, *chain.jumps(), 0.0)
+    while chain.expected(t) < 1e6:
+        t *= 2
+    return round(math.log2(float(chain.expected(2 * t) / chain.expected(t))), 3)

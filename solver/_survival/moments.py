@@ -9,6 +9,7 @@ With c near the median, nothing cancels in the variance.
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +20,6 @@ from nhppgp.quadrature._estimate import ConvergenceError, Estimate
 from nhppgp.quadrature._legendre import basis, tail
 from nhppgp.quadrature._types import Array
 
-_EVALUATION_SHARE = 0.02  # of the tolerance, for the values of sf in each octave
 _END_SHARE = 0.05  # for what lies beyond each end
 _RULE_SHARE = 0.3  # for the rules on the panels together
 _FINEST_RTOL = 5e-13  # no more is asked of sf; if that is not enough, the error will say so
@@ -27,14 +27,24 @@ _MOST_ROUNDS = 60
 _POWERS = {"mean": 1, "var": 2}
 
 
+class _Effort(NamedTuple):
+    order: int  # of the rule on each panel
+    evaluation: float  # the share of the tolerance for the values of sf in each octave
+
+
+_PRECISE, _ROUGH = _Effort(16, 0.02), _Effort(8, 0.12)  # rough values may be sampled, and dear
+
+
 def integrated_moment(chain: Chain, solve: Solver, which: str, promise: Promise) -> float:
     """The "mean" or the "var", to the relative accuracy promised for it."""
     rtol, power = getattr(promise, which), _POWERS[which]
     centre = _near_the_median(chain, solve)
-    size = centre**power / 8  # a first guess, at which the errors are aimed
+    size = centre**power / (
+        8 if which == "var" else 1.5
+    )  # a first guess, at which the errors are aimed
     for _ in range(3):
         (first, second), (first_error, second_error) = _about(
-            chain, solve, centre, power, rtol * size, order=16 if rtol < 1e-4 else 8
+            chain, solve, centre, power, rtol * size, _PRECISE if rtol < 1e-4 else _ROUGH
         )
         value, error = centre + first, first_error
         if which == "var":
@@ -61,21 +71,21 @@ def _near_the_median(chain: Chain, solve: Solver) -> float:
 
 
 def _about(
-    chain: Chain, solve: Solver, centre: float, power: int, atol: float, order: int
+    chain: Chain, solve: Solver, centre: float, power: int, atol: float, effort: _Effort
 ) -> tuple[Array, Array]:
     """E[T - c] and E[(T - c)²] with their errors, such that the ``power``-th is within ``atol``."""
 
     def survival(t: Array) -> tuple[Array, Array]:
         def allowance(value: Array, t: Array) -> Array:
             absolute = atol / (t * np.maximum(t, centre) ** (power - 1))
-            wanted = _EVALUATION_SHARE * np.maximum(absolute, atol / centre**power * value)
+            wanted = effort.evaluation * np.maximum(absolute, atol / centre**power * value)
             return np.asarray(np.maximum(wanted, _FINEST_RTOL * value))
 
         return read(solve, "sf", t, allowance)
 
     edges, beyond, beyond_error = _octaves(chain, survival, centre, power, _END_SHARE * atol)
     edges = np.union1d(edges, [t for t in chain.jumps() if t < edges[-1]])
-    b, lows, widths = basis(order), edges[:-1], np.diff(edges)
+    b, lows, widths = basis(effort.order), edges[:-1], np.diff(edges)
     total, error = beyond, beyond_error
     for rounds_left in reversed(range(_MOST_ROUNDS)):
         t = lows[:, None] + widths[:, None] * b.nodes

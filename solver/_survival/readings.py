@@ -9,6 +9,8 @@ from nhppgp._survival.tolerance import Allowance, Wanted
 from nhppgp.quadrature._types import Array, Mask
 
 SF, CDF, PDF = range(3)
+_HAZARD_SHARE = 0.4  # of a hazard's error, for each of the two values in it
+_LEAST_SF = 1e-100  # below this no hazard is pursued
 _ROWS = {"sf": SF, "cdf": CDF, "pdf": PDF}
 
 
@@ -35,6 +37,30 @@ class Readings(NamedTuple):
                 value = np.where(cdf < 0.5, -np.log1p(-cdf), -np.log(sf))
                 spread = np.where(cdf < 0.5, cdf_error, sf_error)
             return value, np.where(sf > sf_error, spread / (sf - sf_error), np.inf)
+
+    def needs(self, t: Array, wanted: Wanted, hazard_floor: float) -> Array:
+        """The errors that each row may have, judged by the least that its value can be."""
+        sure = Readings(np.maximum(self.values - self.errors, 0.0), np.zeros(self.errors.shape))
+        sf = sure.values[SF]
+        allowed = np.full(self.values.shape, np.inf)
+        pursued = self.values[SF] + self.errors[SF] >= max(hazard_floor, _LEAST_SF)
+        for quantity, allowance in wanted.items():
+            if quantity in _ROWS:
+                row = _ROWS[quantity]
+                allowed[row] = np.minimum(allowed[row], allowance(sure.values[row], t))
+                continue
+            hazard = np.nan_to_num(sure.of(quantity)[0], posinf=0.0)
+            share = np.where(pursued, allowance(hazard, t) * _HAZARD_SHARE, np.inf)
+            # While sf is lost in its error, it is followed down a few digits at a time.
+            size = np.where(sf > 0, sf, np.maximum(self.errors[SF] * 1e-3, _LEAST_SF))
+            with np.errstate(divide="ignore"):
+                relative = np.minimum(share / hazard, 0.1) if quantity == "hf" else share
+            rows = np.where((quantity == "chf") & (self.values[CDF] < 0.5), CDF, SF)
+            place = rows, np.arange(len(t))
+            allowed[place] = np.minimum(allowed[place], np.where(pursued, relative * size, np.inf))
+            if quantity == "hf":
+                allowed[PDF] = np.minimum(allowed[PDF], share * size)
+        return allowed
 
     def improve(self, where: Mask, other: "Readings") -> None:
         """Take from ``other``, which covers the times ``where``, whatever has the smaller error."""

@@ -60,6 +60,25 @@ EXACT = Promise(
     mean=1e-9,
     var=1e-8,
 )
+_SCATTERED_HAZARD = Accuracy(math.inf, 1e-6, 1e-15)
+SCATTERED = Promise(
+    sf=Accuracy(1e-10, 1e-6, 1e-4),
+    cdf=Accuracy(1e-10, 1e-6, 1e-15),
+    pdf=_SCATTERED_HAZARD,
+    hf=_SCATTERED_HAZARD,
+    chf=_SCATTERED_HAZARD,
+    mean=1e-6,
+    var=1e-5,
+)
+SAMPLED = Promise(
+    sf=Accuracy(1e-4, 1e-2, 1e-2),
+    cdf=Accuracy(1e-4, 1e-2, 1e-2),
+    pdf=Accuracy(math.inf, 1e-3, 1e-1),
+    hf=Accuracy(math.inf, 1e-2, 1e-2),
+    chf=Accuracy(math.inf, 1e-2, 1e-2),
+    mean=1e-3,
+    var=1e-2,
+)
 
 
 @dataclass(frozen=True)

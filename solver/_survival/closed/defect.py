@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from nhppgp._laws import Ageing
 from nhppgp.quadrature._special import gamma_hazard, gamma_p, gamma_q, vanishing_shape
@@ -14,6 +15,7 @@ HAZARD_RTOL = 2e-9  # that of ``gamma_hazard``, with room for the factors beside
 # The roundings in the smaller of P and Q: a fixed part, a part for each e-fold of its depth, and a
 # part that the rounding of the shape itself causes. Measured against mpmath, with a margin of 2.
 _FIXED, _PER_FOLD, _OF_SHAPE = 40, 40, 4
+_TRUSTED = 1e5  # beyond this in both arguments, SciPy's tails are not
 
 
 class Chances(NamedTuple):
@@ -61,7 +63,11 @@ class Defect:
         of_shape = (
             _OF_SHAPE * max(self.ageing.exponent, 1) * np.sqrt(np.minimum(shape, 1e6) * depth)
         )
-        return Chances(survive, fail, EPS * (_FIXED + _PER_FOLD * depth + of_shape) * smaller)
+        error = EPS * (_FIXED + _PER_FOLD * depth + of_shape) * smaller
+        if np.max(self.gap) > _TRUSTED:  # only a rare unit's factor takes a gap this far
+            normal = special.ndtr(-np.abs(np.subtract(shape, self.gap)) / np.sqrt(shape + 1))
+            error += np.where((shape > _TRUSTED) & (normal < 1e-5), 2 * normal, 0.0)
+        return Chances(survive, fail, error)
 
     def hazard(self, span: Array) -> Array:
         """The rate of failure in time, given survival so far."""

@@ -55,7 +55,7 @@ class ClosedForm(Route):
     def solve(self, t: Array, wanted: Wanted, hazard_floor: float = 0.0) -> Readings:
         density = any(quantity in wanted for quantity in DENSITIES)
         parts = [present(self.chain, t, density)] if self.chain.gaps else []
-        parts += [] if self.chain.complete else [self._to_come(t, density)]
+        parts += [] if self.chain.complete else [self._averaged(self._to_come(t, density))]
         chf, chf_error, hf, hf_error = np.sum(parts, axis=0) if parts else np.zeros((4, len(t)))
         sf, cdf = np.exp(-chf), -np.expm1(-chf)
         with np.errstate(invalid="ignore", over="ignore"):
@@ -63,6 +63,15 @@ class ClosedForm(Route):
             pdf, pdf_error = np.where(sf > 0, [hf * sf, hf_error * sf + hf * error], 0.0)
         errors = [error + EPS * sf, error + EPS * cdf, pdf_error if density else np.inf + sf]
         return Readings(np.array([sf, cdf, pdf]), np.array(errors))
+
+    def _averaged(self, part: Part) -> Part:
+        """With scatter in arrivals, exp(-H) becomes the mean of exp(-ξ H)."""
+        if not (scatter := self.chain.scatter).arrivals:
+            return part
+        slowing = scatter.multiples(np.minimum(part.chf, 1e300))
+        hf, chf_error = part.hf / slowing, part.chf_error / slowing
+        hf_error = part.hf_error / slowing + hf * scatter.variance * chf_error
+        return Part(scatter.clocked(part.chf), chf_error, hf, hf_error)
 
     def _to_come(self, t: Array, density: bool) -> Part:
         chain = self.chain

@@ -20,44 +20,90 @@ from scipy import special
 
 from nhppgp._laws import Power
 from nhppgp._survival.chain import Chain
-from nhppgp.quadrature._special import gamma_p, log_gamma_p, vanishing_shape
+from nhppgp.quadrature._special import gamma_hazard, gamma_p, log_gamma_p, vanishing_shape
 from nhppgp.quadrature._types import Array, Function
 
 _MAX_PARTS = 40
+_GRID = 256  # cells, on which the arrivals that fit into a short gap are bounded
+YOUNGEST = 1e-15  # of t: a younger defect's age is lost in the rounding of its arrival time
+_AGEING_POWER = 4  # makes (s_(k+1) - s_k)^b smooth enough for a Gauss rule
 
 
 class Integrand:
-    """The term of n arrivals by time t, in sf or, with ``failure``, in cdf.
+    """The term of n arrivals by time t, in sf; with ``failure`` in cdf, with ``density`` in pdf.
 
     The regions left out hold at most ``size``, relative to ``weight``, the chance of n arrivals.
     """
 
-    def __init__(self, chain: Chain, t: float, n: int, weight: float, failure: bool, size: float):
+    def __init__(
+        self,
+        chain: Chain,
+        t: float,
+        n: int,
+        weight: float,
+        failure: bool,
+        size: float,
+        *,
+        density: bool = False,
+    ) -> None:
         self.chain, self.t, self.n, self.weight = chain, t, n, weight
         self.capped = n == chain.room
         self.rates = chain.rates(np.arange(n + 1))
-        fatal = vanishing_shape(chain.first_gap, size)
-        with np.errstate(divide="ignore", over="ignore"):
-            self.longest: Array = fatal / self.rates  # gap k runs from s_k to s_(k+1)
+        self.longest = self._longest_gaps(size)  # gap k runs from s_k to s_(k+1)
         self.cut = bool((self.longest < t).any())
         # Where regions are cut, the failure lies mostly in them, and is found from the survival.
         self.complement = failure and self.cut
-        self._failure = failure and not self.cut
-        self._size = size
+        self._failure, self.density, self._size = failure and not self.cut, density, size
+        # A newborn's hazard goes as u^(b-1), which u = x^crowding makes bounded.
+        self.crowding = max(1 / chain.ageing.exponent, 1.0) if density else 1.0
+
+    def _longest_gaps(self, size: float) -> Array:
+        """The spans in which one defect alone gains a fatal shape, at each of the rates."""
+        unit = self.chain.toughest(size)
+        with np.errstate(divide="ignore", over="ignore"):
+            if unit.ageing.steady:
+                return np.asarray(vanishing_shape(unit.first_gap, size) / self.rates)
+            longest = unit.ageing.wait(0.0, vanishing_shape(unit.barrier, size) / self.rates)
+            longest[0] = min(
+                (
+                    float(unit.ageing.wait(age, vanishing_shape(gap, size) / self.rates[0]))
+                    for age, gap in zip(unit.defect_ages, unit.gaps, strict=True)
+                ),
+                default=math.inf,
+            )
+        return longest
 
     def shapes(self, s: Array) -> Array:
-        """α_0 to α_n at arrival times of shape (m, n)."""
-        gains = np.maximum(np.diff(s, prepend=0.0, append=self.t), 0.0) * self.rates
-        return np.cumsum(gains[:, ::-1], axis=1)[:, ::-1]
+        """α_0 to α_n at arrival times of shape (m, n). With ageing, α_0 is one for each defect."""
+        if self.chain.ageing.steady:
+            gains = np.maximum(np.diff(s, prepend=0.0, append=self.t), 0.0) * self.rates
+            return np.cumsum(gains[:, ::-1], axis=1)[:, ::-1]
+        edges = np.pad(s, ((0, 0), (1, 1)), constant_values=(0.0, self.t))
+        return self.chain.ageing.gained(self._ages(s), edges, self.rates)
+
+    def _ages(self, s: Array) -> Array:
+        """Of every defect at time 0."""
+        return np.hstack([np.tile(self.chain.defect_ages, (len(s), 1)), -s])
 
     def probability(self, s: Array) -> Array:
-        """The product of gamma CDFs, or 1 minus it."""
-        shapes = self.shapes(s)
+        """The product of gamma CDFs, 1 minus it, or its rate of fall."""
+        return self.for_units(s, 1.0)
+
+    def for_units(self, s: Array, stretch: Array | float) -> Array:
+        """The same for units that have these factors on β."""
+        chain, shapes = self.chain, self.shapes(s)
+        if chain.ageing.steady:
+            shapes = np.hstack([np.repeat(shapes[:, :1], len(chain.gaps), axis=1), shapes[:, 1:]])
+        gaps = stretch * np.array([*chain.gaps, *[chain.barrier] * self.n])
         if self._failure:
-            new = log_gamma_p(shapes[:, 1:], self.chain.barrier).sum(axis=1)
-            return np.asarray(-np.expm1(new + self.chain.log_start(shapes[:, 0])))
-        old = gamma_p(shapes[:, :1], self.chain.gaps).prod(axis=1)
-        return np.asarray(old * gamma_p(shapes[:, 1:], self.chain.barrier).prod(axis=1))
+            return np.asarray(-np.expm1(log_gamma_p(shapes, gaps).sum(axis=1)))
+        survival: Array = gamma_p(shapes, gaps).prod(axis=1)
+        if not self.density:
+            return survival
+        paces = chain.ageing.pace(np.maximum(self._ages(s) + self.t, YOUNGEST * self.t))
+        return np.asarray(
+            survival * self.rates[-1] * (paces * gamma_hazard(shapes, gaps)).sum(axis=1)
+        )
 
     def smooth_parts(self) -> list[Function] | None:
         """One smooth integrand for each way to share the arrivals among the breaks' spans.
@@ -80,6 +126,9 @@ class Integrand:
             if most < chain.expected(self.t):
                 latest[-1] = min(latest[-1], chain.law.wait(chain.age, most, self.t))
         s, density = np.empty_like(cube), np.ones(len(cube))
+        if not chain.ageing.steady:
+            bend = _AGEING_POWER * self.crowding
+            cube, density = 1 - (1 - cube) ** bend, (bend * (1 - cube) ** (bend - 1)).prod(axis=1)
         following = np.full(len(cube), self.t)
         for k in reversed(range(self.n)):
             high = np.minimum(following, min(spans[k][1], latest[k]))
@@ -94,29 +143,59 @@ class Integrand:
 
     def _smoothing_power(self) -> float:
         """p in s = x^p, such that a new system's power law becomes smooth enough in x."""
-        law = self.chain.law
+        law = self.chain.law.base
         if not isinstance(law, Power) or self.chain.age > 0 or law.shape % 1 == 0:
             return 1.0
         return 2.0 if law.shape % 0.5 == 0 else math.ceil(3 * law.shape) / law.shape
 
     def sampled(self, cube: Array) -> Array:
-        """The integrand for random points: sorted, they are the arrivals' shares of Λ(t)."""
-        chain, total = self.chain, float(self.chain.expected(self.t))
-        shares, density = np.sort(cube, axis=1), np.full(len(cube), self.weight)
-        free, top = self.n, np.full(len(cube), total)
-        if self.capped:  # Λ(s_n) has a gamma law, cut off at Λ(t)
-            free, top = free - 1, special.gammaincinv(self.n, self.weight * shares[:, -1] ** self.n)
+        return Drawn(self).sampled(cube)
+
+
+class Drawn:
+    """The first coordinates give the unit's factors. The rest, sorted, are the shares of Λ(t)."""
+
+    def __init__(self, integrand: Integrand) -> None:
+        self.integrand, self.chain, self.weight = integrand, integrand.chain, integrand.weight
+        scatter = self.chain.scatter
+        self._factors = bool(scatter.growth) + bool(scatter.link)
+        self.n = integrand.n + self._factors  # the dimension
+
+    def sampled(self, cube: Array) -> Array:
+        term, chain, n = self.integrand, self.chain, self.integrand.n
+        shares, density = self._shares(cube[:, self._factors :])
+        free, top = n, np.full(len(cube), float(chain.expected(term.t)))
+        if term.capped and n:  # Λ(s_n) has the law of the wait for n arrivals, cut off at Λ(t)
+            free, top = n - 1, chain.scatter.expected_by(n, self.weight * shares[:, -1] ** n)
             shares /= shares[:, -1:].copy()
         expected = shares * top[:, None]
-        if self.cut:
-            grid = np.linspace(0, self.t, 257)
-            most_in_cell = np.diff(chain.expected(grid)).max()
-            widest = most_in_cell * (np.ceil(np.minimum(self.longest, self.t) / grid[1]) + 1)
-            before, following = top, top
-            for k in reversed(range(free)):
-                shrink = np.minimum(following, widest[k + 1]) / before
-                before, gap = expected[:, k].copy(), before - expected[:, k]
-                expected[:, k] = following = np.maximum(following - shrink * gap, 0.0)
-                density *= shrink
-        s = np.minimum(chain.law.wait(chain.age, expected, self.t), self.t)
-        return np.asarray(density * self.probability(s))
+        if term.cut:
+            density *= self._squeeze(expected, top, free)
+        s = np.minimum(chain.law.wait(chain.age, expected, term.t), term.t)
+        if not self._factors:
+            return np.asarray(density * term.probability(s))
+        exposure = top if chain.room != 0 else 0.0
+        _, stretch = chain.scatter.factors(cube[:, self._factors - 1], cube[:, 0], n, exposure)
+        return np.asarray(density * term.for_units(s, np.clip(stretch, 1e-250, 1e250)[:, None]))
+
+    def _shares(self, cube: Array) -> tuple[Array, Array]:
+        """Sorted shares and their weight. A density crowds them where the youngest is newborn."""
+        shares, density = np.sort(cube, axis=1), np.full(len(cube), self.weight)
+        if (power := self.integrand.crowding) > 1 and (n := shares.shape[1]):
+            left = 1 - shares[:, -1] ** n  # uniform
+            shares *= ((1 - left**power) ** (1 / n) / shares[:, -1])[:, None]
+            density *= power * left ** (power - 1)
+        return shares, density
+
+    def _squeeze(self, expected: Array, top: Array, free: int) -> Array:
+        """Shrink each gap into what can be survived, in place. Returns the Jacobian."""
+        term, grid = self.integrand, np.linspace(0, self.integrand.t, _GRID + 1)
+        most_in_cell = np.diff(self.chain.expected(grid)).max()
+        widest = most_in_cell * (np.ceil(np.minimum(term.longest, term.t) / grid[1]) + 1)
+        before, following, jacobian = top, top, np.ones(len(top))
+        for k in reversed(range(free)):
+            shrink = np.minimum(following, widest[k + 1]) / before
+            before, gap = expected[:, k].copy(), before - expected[:, k]
+            expected[:, k] = following = np.maximum(following - shrink * gap, 0.0)
+            jacobian *= shrink
+        return jacobian

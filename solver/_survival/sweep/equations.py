@@ -48,14 +48,19 @@ class Batch:
     newborn: Chance  # F
     start: Chance  # G
     weights: Array
+    omitted: float = 0.0  # the weight that a rule for an average leaves out
 
     @classmethod
     def of(
-        cls, chain: Chain, factors: ArrayLike = (1.0,), weights: ArrayLike = ((1.0,),)
+        cls,
+        chain: Chain,
+        factors: ArrayLike = (1.0,),
+        weights: ArrayLike = ((1.0,),),
+        omitted: float = 0.0,
     ) -> "Batch":
         """The chain's own problem, with every gap multiplied by each of the ``factors``."""
         newborn, start = Gaps.of([chain.barrier], factors), Gaps.of(chain.gaps, factors)
-        return cls(newborn, start, np.asarray(weights, dtype=float))
+        return cls(newborn, start, np.asarray(weights, dtype=float), omitted)
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import math
 from typing import Literal, NamedTuple
 
+import numpy as np
 from scipy import special
 
 from nhppgp._survival.chain import Chain
@@ -23,9 +24,11 @@ class Reach(NamedTuple):
 
 def reach(chain: Chain, last: float, size: float) -> Reach:
     """The first time, up to ``last``, after which sf moves by less than ``size``."""
-    if not chain.too_many(math.inf):
-        return Reach(last, "asked")
-    t = (chain.first_gap + 10) / max(chain.rate_range(0, 0)[1], 1e-280)
+    if not chain.too_many(math.inf) or (chain.scatter.arrivals and not chain.may_freeze):
+        return Reach(last, "asked")  # with scatter in arrivals, some units are always new
+    t = float(
+        chain.ageing.wait(0.0, (chain.first_gap + 10) / max(chain.rate_range(0, 0)[1], 1e-280))
+    )
     if last <= 1e3 * t and not chain.too_many(float(chain.expected(last))):
         return Reach(last, "asked")
     if last == math.inf and not chain.too_many(chain.law.total(chain.age)):
@@ -45,7 +48,7 @@ def reach(chain: Chain, last: float, size: float) -> Reach:
         history.append((t, expected))
         if chain.too_many(expected):
             return Reach(t, "limit")
-        if _dead(chain, history, size):
+        if _dead(chain.toughest(size / 4), history, size):
             return Reach(t, "dead")
         if _quiet(chain, history, size):
             return Reach(t, "quiet")
@@ -57,11 +60,12 @@ def reach(chain: Chain, last: float, size: float) -> Reach:
 def _dead(chain: Chain, history: list[tuple[float, float]], size: float) -> bool:
     """Whether the defects that were surely present at an earlier time have surely failed since."""
     t, expected = history[-1]
-    _, high = chain.arrival_range(expected, size / 3)
+    _, high = chain.arrival_range(expected, size / 4)
     for earlier, expected_earlier in history[-2:-40:-3]:
-        low, _ = chain.arrival_range(expected_earlier, size / 3)
-        shape = chain.rate_range(low, high)[0] * (t - earlier)
-        if gamma_p(shape, chain.barrier) ** low * gamma_p(shape, chain.gaps).prod() < size / 3:
+        low, _ = chain.arrival_range(expected_earlier, size / 4)
+        ages = np.array([0.0, earlier + max(chain.defect_ages, default=0.0)])
+        shape = chain.rate_range(low, high)[0] * chain.ageing.elapsed(ages, t - earlier).min()
+        if gamma_p(shape, chain.barrier) ** low * gamma_p(shape, chain.gaps).prod() < size / 4:
             return True
     return False
 
@@ -71,9 +75,14 @@ def _quiet(chain: Chain, history: list[tuple[float, float]], size: float) -> boo
     if chain.c >= 1 or history[-2][0] <= max(chain.jumps(), default=0.0):
         return False
     present, c = len(chain.gaps), chain.c
-    steepest = 1 + special.exp1(chain.nearest)
-    before, now = (
-        t * (present + 1 + expected) * math.exp((c - 1) * expected) for t, expected in history[-2:]
-    )
+    steepest = (1 + special.exp1(chain.nearest)) * (1 + chain.scatter.growth**2)
+    oldest = max(chain.defect_ages, default=0.0)
+
+    def remaining(t: float, expected: float) -> float:
+        """The clock's run in one more such span, times E[N c^N]."""
+        clock = float(chain.ageing.elapsed(np.array([0.0, oldest + t]), t).max())
+        return clock * (present + 1 + expected) * chain.untouched((1 - c) * expected)
+
+    before, now = (remaining(*point) for point in history[-2:])
     left = steepest * chain.alpha * c ** (present - 1) * now
     return bool(left <= size * (1 - now / (before + 1e-320))) and chain.may_freeze

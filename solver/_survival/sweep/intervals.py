@@ -4,9 +4,9 @@ import numpy as np
 
 from nhppgp._survival.chain import Chain
 from nhppgp._survival.sweep.refinement import Sweeps
-from nhppgp._survival.sweep.resolution import SURVEY
+from nhppgp._survival.sweep.resolution import SURVEY, Goal
 from nhppgp._survival.sweep.tuning import MOST_CAUTION
-from nhppgp.quadrature._estimate import ConvergenceError, Estimate
+from nhppgp.quadrature._estimate import ConvergenceError
 from nhppgp.quadrature._types import Array
 
 
@@ -21,12 +21,12 @@ def failure_and_downtime(sweeps: Sweeps, t: float) -> Array:
     raise ConvergenceError(f"the downtime before t = {t:g} could not be found to its tolerance")
 
 
-def survival_by_arrivals(chain: Chain, t: float, counts: list[int]) -> Estimate:
-    """The terms of sf(t) that have these numbers of arrivals, to 1e-10."""
+def swept_terms(chain: Chain, t: float, counts: list[int], atol: float) -> tuple[Array, Array]:
+    """The terms of sf(t) that have these numbers of arrivals, and their errors."""
+    goal = Goal("survival", max(atol / 100, SURVEY.atol))
     for caution in range(MOST_CAUTION + 1):
-        last = Sweeps(chain).curve(SURVEY.tightened(caution), t, lambda _: False).pieces[-1]
+        last = Sweeps(chain).curve(goal.tightened(caution), t, lambda _: False).pieces[-1]
         values, errors = np.reshape([last.term(n) for n in counts], (-1, 2)).T
-        estimate = Estimate(values, errors, "estimate", "sweep")
-        if (errors <= 1e-10).all():
-            return estimate
-    raise ConvergenceError("the survival by number of defects missed its tolerance", estimate)
+        if (errors <= atol).all():
+            break
+    return values, errors

@@ -26,7 +26,7 @@ from nhppgp._survival.sweep.resolution import Goal
 from nhppgp._survival.sweep.step import Step, Stepper
 from nhppgp.quadrature._estimate import ConvergenceError
 from nhppgp.quadrature._legendre import basis
-from nhppgp.quadrature._types import EPS
+from nhppgp.quadrature._types import EPS, Integers
 
 
 def march(
@@ -48,19 +48,15 @@ def march(
     low.compiled = high.compiled = tuning.LONG_CHAIN_AHEAD <= ahead < MAX_DEFECTS
     cells = _first_mesh(low, max(low.top, high.top))
     stops = [t for t in sorted({*chain.jumps(), goal.since}) if 0 < t < horizon] + [horizon]
-    t = expected = lost = 0.0
-    fewest = crossings = rejections = 0
+    t, clock, lost = 0.0, 0.0, batches[1].omitted
+    alive, crossings, rejections = range(1), 0, 0
     width = tuning.FIRST_CROSSINGS * cells[-1].width / max(chain.rate_range(0, 0)[1], 1e-290)
     while t < horizon and cells:
-        if chain.too_many(expected):
-            raise refusal(t)
         stop = min(next(point for point in stops if point > t), sys.float_info.max)
         if chain.supplied and horizon == math.inf:
             width = min(width, max(t * tuning.SUPPLIED_GROWTH, chain.time_scale))
-        span = _next_span(low, t, _even(width, stop - t), expected, fewest == chain.room)
-        fewest = max(fewest, chain.arrival_range(expected, goal.negligible)[0])
-        most = max(fewest, chain.arrival_range(expected + span.gain, goal.negligible)[1])
-        arrived = np.arange(fewest, most + 1)
+        span = _next_span(low, t, _even(width, stop - t), clock, alive)
+        arrived = _equations(chain, goal, span, alive)
         if (
             len(arrived) * low.equations.members >= tuning.LONG_CHAIN
             or low.solves > tuning.LONG_SWEEP
@@ -84,12 +80,12 @@ def march(
         assert isinstance(final, Step)
         low.front, high.front = trial.front, final.front
 
-        lost += final.lost + span.missed + 2 * goal.negligible
+        lost += final.lost + span.missed + 3 * goal.negligible
         crossings += len(trial.front.cells)
         end = stop if t + span.width >= stop * (1 - 2 * EPS) else t + span.width
         yield pieces_between(span, end, trial.output, final.output, lost, crossings)
-        t, expected = end, expected + span.gain
-        cells, fewest = _next_mesh(low, trial.front)
+        t, clock = end, clock + span.gain
+        cells, alive = _next_mesh(low, trial.front)
 
 
 def _even(width: float, remaining: float) -> float:
@@ -99,11 +95,24 @@ def _even(width: float, remaining: float) -> float:
     return remaining / max(1, math.ceil(remaining / width - tuning.STRETCH))
 
 
-def _next_span(stepper: Stepper, t: float, width: float, expected: float, closed: bool) -> Span:
-    if closed:
-        return Span(t, width, expected, 0.0, flat=True)
+def _next_span(stepper: Stepper, t: float, width: float, clock: float, alive: range) -> Span:
     chain = stepper.equations.chain
-    return longest_span(chain, stepper.basis, t, width, expected, stepper.goal.atol)
+    if alive.start == chain.room:
+        return Span(t, width, clock, 0.0, flat=True)
+    return longest_span(chain, stepper.basis, t, width, clock, alive[-1], stepper.goal.atol)
+
+
+def _equations(chain: Chain, goal: Goal, span: Span, alive: range) -> Integers:
+    """The counts of arrivals that can hold anything on a span, if ``alive`` did before it."""
+    before, after = chain.scatter.unclocked([span.before, span.before + span.gain]).tolist()
+    fewest = max(alive.start, chain.arrival_range(before, goal.negligible)[0])
+    most = chain.arrival_range(after, goal.negligible)[1]
+    if chain.scatter.arrivals:  # its long tail is mostly of systems that have failed
+        more = chain.scatter.most_after(alive[-1], before, after - before, goal.negligible)
+        most = min(most, alive[-1] + more)
+    if chain.too_many(alive[-1] if chain.scatter.arrivals else before):
+        raise refusal(span.start)
+    return np.arange(fewest, max(fewest, most) + 1)
 
 
 def _growth(excess: float, order: int, rejections: int) -> float:
@@ -129,16 +138,16 @@ def _first_mesh(stepper: Stepper, top: float) -> list[Cell]:
     return cells
 
 
-def _next_mesh(stepper: Stepper, front: Front) -> tuple[list[Cell], int]:
-    """The cells and the first equation that still hold something, with neighbours merged."""
-    cells, fewest = front.cells, int(front.arrived[0])
+def _next_mesh(stepper: Stepper, front: Front) -> tuple[list[Cell], range]:
+    """The cells and the equations that still hold something, with neighbours merged."""
+    cells, counts = front.cells, front.arrived
     if not stepper.goal.failure:
         sizes = np.abs(front.coefficients).sum(axis=(2, 3))
         alive = sizes > stepper.goal.negligible / len(front.arrived)
         if not alive.any():
-            return [], fewest
+            return [], range(0)
         cells = cells[int(np.argmax(alive.any(axis=1))) :]
-        fewest += int(np.argmax(alive.any(axis=0)))
+        counts = counts[alive.any(axis=0)]
     merged = cells[:1]
     for cell in cells[1:]:
         union = Cell(merged[-1].high, cell.low)
@@ -147,4 +156,4 @@ def _next_mesh(stepper: Stepper, front: Front) -> tuple[list[Cell], int]:
             merged[-1] = union
         else:
             merged.append(cell)
-    return merged, fewest
+    return merged, range(counts[0], counts[-1] + 1)

@@ -9,12 +9,15 @@ from nhppgp._survival.chain import Chain
 from nhppgp._survival.sweep import tuning
 from nhppgp.quadrature._legendre import Basis, tail
 from nhppgp.quadrature._transport import Links, conserving_lifting, gain_matrix
-from nhppgp.quadrature._types import EPS, Array, Integers, Mask
+from nhppgp.quadrature._types import EPS, Array, Integers
 
 
 @dataclass(frozen=True)
 class Span:
-    """The times from ``start`` to ``start + width``, with Λ at the start and its gain over them."""
+    """The times from ``start`` to ``start + width``, with the arrivals' clock and its gain.
+
+    That clock is Λ, unless the arrivals have scatter.
+    """
 
     start: float
     width: float
@@ -27,7 +30,7 @@ class Span:
         """width * λ at the nodes, as sampled."""
         if self.flat:
             return np.full(basis.order, self.gain)
-        return self.width * chain.law.rate(chain.age + self.start + self.width * basis.nodes)
+        return self.width * chain.clock.rate(chain.age + self.start + self.width * basis.nodes)
 
 
 class Panel:
@@ -42,7 +45,7 @@ class Panel:
         self.span, self.basis, self.arrived = span, basis, arrived
         with np.errstate(over="ignore"):
             self.shapes: Array = np.minimum(chain.rates(arrived) * span.width, 1e100)
-        multiples = (arrived != chain.room).astype(float)  # of the intensity, by equation
+        multiples = chain.multiples(arrived)  # of the intensity, by equation
         self.most_arrivals = span.gain * float(multiples.max())
 
         # The mean is made exact: any bias would be multiplied by the number of arrivals.
@@ -50,49 +53,61 @@ class Panel:
         steady = bool((deviation == deviation[0]).all())
         deviation = np.zeros(basis.order) if steady else deviation - deviation @ basis.weights
         intensity, swing = span.gain + deviation, deviation @ basis.running_integral
-        self.expected: Array = np.maximum(span.before + span.gain * basis.nodes + swing, 0.0)
+        clock = np.maximum(span.before + span.gain * basis.nodes + swing, 0.0)
+        self.expected: Array = chain.scatter.unclocked(clock)
         self.intensities: Array = multiples[:, None] * intensity  # (n, t), out of each equation
         self.scale: Array = np.exp(multiples[:, None] * swing)
 
         feeding = np.concatenate([[0.0], multiples[:-1]])
         self.links = Links.steady(basis, multiples * span.gain, feeding * span.gain)
         if not steady:
-            self.links = self._changing(feeding, intensity, swing, arrived == chain.room)
+            self.links = self._changing(chain, feeding, intensity, swing)
 
-    def _changing(self, feeding: Array, intensity: Array, swing: Array, capped: Mask) -> Links:
+    def _changing(self, chain: Chain, feeding: Array, intensity: Array, swing: Array) -> Links:
         """The links of an intensity that changes within the panel."""
-        b = self.basis
-        usual, last = gain_matrix(b, intensity), gain_matrix(b, intensity / np.exp(swing))
-        lifting = conserving_lifting(b, self.span.gain, usual, np.exp(swing))
-        liftings = np.where(capped[:, None], b.lifting, lifting)
+        b, capped = self.basis, self.arrived == chain.room
+        # The gain makes up for the step in scale from one equation to the next.
+        usual = gain_matrix(b, intensity * np.exp(chain.scatter.variance * swing))
+        last = gain_matrix(b, intensity * np.exp(-feeding[-1] * swing))
+        liftings = self.links.liftings
+        if not chain.scatter.arrivals:
+            liftings[~capped] = conserving_lifting(b, self.span.gain, usual, np.exp(swing))
         shapes = np.array([usual, last])
         return Links(self.links.dampings, feeding, shapes, capped.astype(np.int64), liftings)
 
 
 def longest_span(
-    chain: Chain, basis: Basis, start: float, width: float, before: float, atol: float
+    chain: Chain, basis: Basis, start: float, width: float, before: float, top: int, atol: float
 ) -> Span:
     """A span of at most ``width`` on which polynomials resolve the intensity.
 
     When the full width fails, bisection finds the longest that passes, which lands on a jump that
-    the user did not declare.
+    the user did not declare. ``top`` is the last equation that holds anything.
     """
+    multiple = float(chain.scatter.multiples(top))
+    so_far = top if chain.scatter.arrivals else before
 
     def attempt(width: float) -> Span | None:
         age = chain.age + start
-        span = Span(start, width, before, float(chain.law.expected(age, width)))
-        if not span.gain <= 1.001 * _most_arrivals(before):
+        span = Span(start, width, before, float(chain.clock.expected(age, width)))
+        if not span.gain * multiple <= 1.001 * _most_arrivals(so_far):
             return None
         values = span.intensity(chain, basis)
         coefficients = values @ basis.to_coefficients
         unresolved = tail(coefficients) + abs(coefficients[0] - span.gain)
         rounding = 1e-13 * span.gain + 8 * EPS * (age / width + 1) * np.ptp(values)
         swing = np.abs((values - coefficients[0]) @ basis.running_integral).max()
-        if swing <= tuning.MOST_SWING and (unresolved <= rounding or width <= 4 * EPS * age):
+        if swing * multiple**tuning.SWING_POWER <= tuning.MOST_SWING and (
+            unresolved <= rounding or width <= 4 * EPS * age
+        ):
             return span
         # The gain is exact, so a wrong intensity only moves arrivals within the span.
-        _, high = chain.arrival_range(before + span.gain, 1e-16)
-        missed = span.gain * min(1.0, tuning.FLAT_SPAN_SLOPE * chain.rate_range(0, high)[1] * width)
+        _, high = chain.arrival_range(float(chain.scatter.unclocked(before + span.gain)), 1e-16)
+        missed = (
+            span.gain
+            * multiple
+            * min(1.0, tuning.FLAT_SPAN_SLOPE * chain.rate_range(0, high)[1] * width)
+        )
         return (
             replace(span, flat=True, missed=missed)
             if missed <= atol * tuning.FLAT_SPAN_SHARE
@@ -125,5 +140,5 @@ def _jumps_between(chain: Chain, span: Span, failed: float) -> bool:
     """Whether λ changes far faster just past the span than it does on the span's last stretch."""
     beyond = failed - span.width
     ages = chain.age + span.start + span.width + beyond * np.array([-1.0, 0.0, 1.0])
-    earlier, later = np.abs(np.diff(chain.law.rate(ages)))
+    earlier, later = np.abs(np.diff(chain.clock.rate(ages)))
     return bool(later > tuning.JUMP_CONTRAST * earlier)

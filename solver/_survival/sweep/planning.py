@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -22,6 +23,15 @@ class Plan:
     t: Array
     wanted: Wanted
     floor: float
+
+    @cached_property
+    def survey(self) -> Goal:
+        """The first sweep: at absolute accuracy, and no better than a middling value needs."""
+        half, loosest = np.full(len(self.t), 0.5), tuning.LOOSEST_SURVEY
+        for quantity, allowance in self.wanted.items():
+            share = 1.0 if quantity in ("sf", "cdf") else tuning.SURVEY_FOR_DENSITY
+            loosest = min(loosest, share * float(allowance(half, self.t).min()))
+        return Goal("survival", max(_round_down(loosest), tuning.SURVEY_ATOL))
 
     def for_probabilities(self, readings: Readings) -> Iterator[tuple[Goal, Mask]]:
         """Sweeps of the survival or the failure, each with the times it serves.
@@ -48,7 +58,7 @@ class Plan:
         least, finest = tuning.ABSOLUTE_SERVES
         absolute = (smaller > tuning.TAIL) & ((needed > least) | (needed < finest * smaller))
         if (where := pending & absolute).any():
-            yield Goal("survival", min(_round_down(needed[where].min()), tuning.SURVEY_ATOL)), where
+            yield Goal("survival", min(_round_down(needed[where].min()), self.survey.atol)), where
         for failure in (False, True):
             if (where := pending & ~absolute & ((cdf < sf) == failure)).any():
                 atol = _round_down(needed[where].min() * tuning.TAIL_MARGIN)

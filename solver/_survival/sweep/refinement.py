@@ -11,6 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from nhppgp._survival.chain import Chain, refusal
+from nhppgp._survival.mixture import growth_factor
 from nhppgp._survival.readings import Readings
 from nhppgp._survival.route import Route
 from nhppgp._survival.sweep import tuning
@@ -19,10 +20,11 @@ from nhppgp._survival.sweep.equations import Batch
 from nhppgp._survival.sweep.horizon import reach
 from nhppgp._survival.sweep.march import march
 from nhppgp._survival.sweep.planning import Plan, next_attempt
-from nhppgp._survival.sweep.resolution import SURVEY, Goal
+from nhppgp._survival.sweep.resolution import Goal
 from nhppgp._survival.sweep.summaries import swept_moment, swept_quantiles
 from nhppgp._survival.tolerance import Promise, Wanted
 from nhppgp.quadrature._estimate import ConvergenceError
+from nhppgp.quadrature._gamma_rule import SPREAD
 from nhppgp.quadrature._types import EPS, Array
 
 
@@ -40,7 +42,7 @@ class Sweeps(Route):
         pieces, finished = self._cache.get((goal, horizon), ([], False))
         if not (finished or any(map(enough, pieces))):
             pieces, finished = [], True
-            for (piece,) in march(self.chain, (Batch.of(self.chain),) * 2, goal, horizon):
+            for (piece,) in march(self.chain, self._batches(goal), goal, horizon):
                 pieces.append(piece)
                 if enough(piece):
                     finished = False
@@ -50,6 +52,17 @@ class Sweeps(Route):
             self._cache[goal, horizon] = pieces, finished
         count = next((k + 1 for k, piece in enumerate(pieces) if enough(piece)), len(pieces))
         return Curve(pieces[:count])
+
+    def _batches(self, goal: Goal) -> tuple[Batch, Batch]:
+        """One for each order. With growth scatter, the nodes of one lie between the other's."""
+        if not self.chain.scatter.growth:
+            return (Batch.of(self.chain),) * 2
+        folds = -math.log(tuning.RULE_MARGIN * (goal.rtol or goal.atol))
+        step = SPREAD * math.pi * math.sqrt(2 / folds) * tuning.RULE_REFINEMENT**goal.caution
+        rule = growth_factor(self.chain).rule
+        rules = (rule.nodes(step, goal.atol * tuning.OMITTED_SHARE, offset) for offset in (0.5, 0))
+        low, high = (Batch.of(self.chain, x.values, [x.weights], x.omitted) for x in rules)
+        return low, high
 
     def up_to(self, goal: Goal, t: float) -> Curve:
         """The sweep as far as t. A round horizon lets later calls share it, but a user's intensity
@@ -87,7 +100,7 @@ class Sweeps(Route):
 
     def solve(self, t: Array, wanted: Wanted, hazard_floor: float = 0.0) -> Readings:
         plan = Plan(t, wanted, hazard_floor)
-        readings, tried = self.read(SURVEY, t), [SURVEY]
+        readings, tried = self.read(plan.survey, t), [plan.survey]
         for goals in plan.for_probabilities, plan.for_densities:
             before = 0
             while len(tried) > before:
@@ -104,4 +117,6 @@ class Sweeps(Route):
         return swept_quantiles(self.chain, self.curve, quantity, targets, promise)
 
     def moment(self, which: str, promise: Promise) -> float:
+        if self.chain.scatter:  # the curve's own bound on the tail does not hold
+            return super().moment(which, promise)
         return swept_moment(self.chain, self.curve, which, getattr(promise, which))

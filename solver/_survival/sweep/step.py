@@ -148,7 +148,12 @@ class Stepper:
         masses = now[..., 1].sum(axis=1)
         shift = panel.shapes @ masses / masses.sum() if masses.any() else panel.shapes[:2].max()
         later = self.front.at(0.0, np.minimum(ends + shift, self.top), panel.arrived)[:, own]
-        doomed = panel.span.gain * equations.batch.newborn.tails(ends + shift / 2)[1]
+        crowd = (
+            masses @ equations.chain.scatter.multiples(panel.arrived) / masses.sum()
+            if masses.any()
+            else 1.0
+        )
+        doomed = panel.span.gain * crowd * equations.batch.newborn.tails(ends + shift / 2)[1]
         if self.goal.failure:
             later = np.vstack([later, [-np.expm1(-doomed) * equations.weights]])
         else:

@@ -74,7 +74,7 @@ def _horizon(chain: Chain, goal: Goal, level: float) -> float:
     if chain.supplied and chain.c >= 1:  # it cannot go quiet, and the sweep finds the limit itself
         return math.inf
     stop, reason = reach(chain, math.inf, goal.atol * tuning.BEYOND_REACH_SHARE)
-    if reason == "limit" and chain.survival_floor(stop) > level:
+    if reason == "limit" and 1 - chain.failure_ceiling(stop, 1e-20) > level:
         raise refusal(stop)
     return stop if reason == "quiet" else math.inf
 

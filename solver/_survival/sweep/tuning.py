@@ -27,7 +27,7 @@ FLAT_SPAN_SLOPE = 50  # the most that survival changes with the shape, for the d
 ABSOLUTE_ORDERS = 28, 30
 RELATIVE_ORDERS = 24, 28
 CAUTIOUS_ORDERS = 20, 24
-ROUGH_ORDERS, ROUGH_ATOL = (20, 22), 1e-11  # enough for a tolerance above this one
+ROUGH_ORDERS, ROUGH_ATOL = (24, 26), 1e-11  # enough for a tolerance above this one
 
 # --- What is dropped ---
 
@@ -73,13 +73,22 @@ EVEN_PANELS, STRETCH = 4, 0.1  # the last few before a stop are made equal, stre
 # A panel resolves about this many arrivals, plus some spreads of the count so far.
 ARRIVALS_PER_PANEL, SPREADS_PER_PANEL = 8, 6
 MOST_SWING = 2.0  # e-folds by which a changing intensity may rescale the unknowns in a panel
+SWING_POWER = 0.7  # with scatter in arrivals the last equations swing most, but hold little
 SHORTEST_PANEL = 1e-9  # of t: what starts from 0 after a break has no relative accuracy to give
 FORCED_EXCESS = 1e-9  # stands for the excess of so short a panel, so that the next is longer
 JUMP_CONTRAST = 10  # how much faster λ must change just past a span for that to be a jump
 
+# --- The rule over growth scatter ---
+
+OMITTED_SHARE = 0.02  # of atol, for the tails of the factor
+RULE_MARGIN = 1e-4  # of the tolerance: the step is aimed there, as many defects sharpen the life
+RULE_REFINEMENT = 0.75  # the factor on that step for each further attempt
+
 # --- Attempts ---
 
 SURVEY_ATOL = 1e-12  # of the first sweep, which alone meets the default promise for most times
+LOOSEST_SURVEY = 1e-7  # a looser one saves little, and tells nothing of the tails
+SURVEY_FOR_DENSITY = 2e-6  # of the error allowed in a density or a hazard of 1/2
 MOST_CAUTION = 3
 CAUTION_FACTOR = 20.0  # by which each further attempt tightens the goal
 FINEST_RTOL = 1e-14
