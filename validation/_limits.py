@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 from nhppgp._survival import Chain
+from nhppgp.quadrature._special import log_gamma_p
 from nhppgp.quadrature._types import Array
 from nhppgp.validation._claims import Setting
 
@@ -47,7 +48,8 @@ def _failure_chance(chain: Chain, defects: Array) -> float:
         shapes = np.cumsum(gains[::-1])[::-1] * (chain.ageing.elapsed(0.0, ages) / ages)
         shapes = np.nan_to_num(shapes).clip(0, 1e15)
     failing = np.diff(defects, prepend=0.0) @ special.gammaincc(shapes, chain.barrier)
-    return float(-np.expm1(chain.log_start(shapes[:1])[0] - failing))
+    log_present_survive = log_gamma_p(shapes[:1], np.array(chain.gaps)).sum()
+    return float(-np.expm1(log_present_survive - failing))
 
 
 def _refusal(what: str, moment: str, remedy: str) -> ValueError:
