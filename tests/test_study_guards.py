@@ -142,3 +142,28 @@ def test_one_valid_point_at_the_end_is_enough():
 def test_a_study_is_not_written_as_a_workbook(refused, tmp_path):
     arguments = EXAMPLES / "crack.toml", "--times", 1, "-o", tmp_path / "out.xlsx"
     assert "not a workbook" in refused("study", *arguments)
+
+
+@pytest.mark.parametrize(
+    ("start", "sf"),
+    [
+        ({}, special.gammainc(4, 2)),
+        ({"levels": []}, 1.0),
+        ({"levels": [0.5], "thresholds": [3]}, special.gammainc(4, 2.5)),
+    ],
+)
+def test_the_start_is_as_for_first_passage(start, sf):
+    model = ng.Model(0, 1, 1, initial_defects=1)
+    (row,) = ng.study(model, 2, {"c": [1]}, times=[4], jobs=1, **start)
+    assert row["sf"] == pytest.approx(sf, abs=1e-11)
+
+
+@pytest.mark.parametrize("damage", ["", "#N/A", "nan"])
+@pytest.mark.parametrize("column", ["c", "sf"])
+def test_a_damaged_cell_is_computed_again(tmp_path, column, damage):
+    def again():
+        return ng.study(EXAMPLE_1, 8, {"c": [1]}, times=[6], jobs=1, output=tmp_path / "out.csv")
+
+    rows, path = again(), tmp_path / "out.csv"
+    path.write_text(path.read_text().replace(str(rows[0][column]), damage))
+    assert again() == rows

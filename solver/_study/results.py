@@ -14,9 +14,10 @@ import dataclasses
 import hashlib
 import io
 import json
+import math
 import os
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -108,6 +109,22 @@ class ResultsFile:
         if unwitnessed and found and not _one_study(found, rows_per_point):
             raise foreign(self._path)
 
+    def drop_damaged(self, figures: Sequence[str], labels: Callable[[int], Cells]) -> None:
+        """Forget points that have lost a figure or their leading cells, so that they run again."""
+        last = len(self._header) - 1  # from the right, as a setting may share a figure's name
+        places = {last - self._header[::-1].index(name): name for name in figures}
+
+        def intact(row: Cells, leading: Cells) -> bool:
+            if row[0] != leading[0]:  # an earlier format, which is compared in full
+                return True
+            numbers = all(_is_figure(name, row[k]) for k, name in places.items())
+            return numbers and row[: len(leading)] == leading
+
+        for point, rows in list(self.points.items()):
+            leading = labels(point)
+            if not all(intact(row, leading) for row in rows):
+                del self.points[point]
+
     def begin(self) -> None:
         """Leave only the finished points in the file, ready for more."""
         if self._file is not None:
@@ -128,6 +145,14 @@ class ResultsFile:
         """Write everything afresh, in order."""
         if self._path is not None:
             write_atomically(self._path, _encoded([self._header, *self.rows()]))
+
+
+def _is_figure(name: str, cell: str) -> bool:
+    try:
+        number = float(cell)
+    except ValueError:
+        return False
+    return math.isfinite(number) or name not in ("sf", "cdf", "cost_rate")
 
 
 def _one_study(found: dict[int, list[Cells]], rows_per_point: int) -> bool:

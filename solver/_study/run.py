@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 import os
-from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Generator, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,13 @@ from nhppgp.quadrature._estimate import ConvergenceError
 _TEXT = ("study", "status", "message", "method", "on_bound", WITNESS)
 
 
+class _Unstated(tuple[float, ...]):
+    """The default of ``levels``, told apart from an empty list: that means no defects at all."""
+
+
+_UNSTATED = _Unstated()
+
+
 def study(
     model: Model,
     threshold: float,
@@ -34,8 +41,10 @@ def study(
     *,
     task: str = "table",
     times: ArrayLike | None = None,
-    levels: Iterable[float] = (),
+    levels: Iterable[float] | None = _UNSTATED,
     age: float = 0.0,
+    defect_ages: Iterable[float] | None = None,
+    thresholds: Iterable[float] | None = None,
     policy: Policy | None = None,
     costs: Costs | None = None,
     output: str | os.PathLike[str] | None = None,
@@ -49,6 +58,7 @@ def study(
     ``grid`` maps the keys of a scenario, such as "c" or "preventive_level", to their values.
     ``task`` is "table", which needs ``times``, or "cost" or "optimum", which need ``policy`` and
     ``costs``; ``options`` go to ``estimate``, ``evaluate_policy`` or ``optimize_policy``.
+    ``levels``, ``age``, ``defect_ages`` and ``thresholds`` are as for ``Model.first_passage``.
 
     A point that fails gets a row with the status "failed" and a message. With ``output``, rows go
     to that CSV file as they come, and a second call resumes it. Points run on ``jobs`` processes,
@@ -56,11 +66,16 @@ def study(
     ``progress(done, total)`` is called after each.
     """
     alternatives = {name: _alternatives(name, values) for name, values in grid.items()}
-    present = () if levels is None else checks.sequence("levels", levels)
+    lists = {"levels": levels, "defect_ages": defect_ages, "thresholds": thresholds}
+    start = {
+        name: checks.sequence(name, values)
+        for name, values in lists.items()
+        if values is not None and values is not _UNSTATED
+    }
+    if start.get("levels") == () and not (model.initial_defects or "initial_defects" in grid):
+        del start["levels"]  # it changes nothing, so it must not change the study's label
     age = checks.non_negative("age", 0.0 if age is None else age)
-    base = Scenario.of(
-        model, policy, costs, threshold=threshold, levels=present or None, age=age or None
-    )
+    base = Scenario.of(model, policy, costs, threshold=threshold, age=age or None, **start)
     scenario = base.changed(alternatives)
     options |= {} if times is None else {"times": times}
     return run_study(
@@ -111,23 +126,24 @@ def run_study(
     header = ["study", "point", *scenario.varied(), *columns, "status", "message"]
     varied_cells = slice(2, 2 + len(scenario.varied()))
 
+    def labels(index: int) -> Cells:
+        values = (_cell(plain(*item)) for item in point_at(scenario, index).items())
+        return [label, str(index), *values]
+
     def computed(
         indices: Collection[int],
     ) -> contextlib.closing[Generator[list[Cells], None, None]]:
-        def calls() -> Iterator[tuple[Any, ...]]:
-            for index in indices:
-                point = point_at(scenario, index)
-                labels = [label, str(index), *(_cell(plain(*item)) for item in point.items())]
-                yield name, scenario.changed(point), options, labels, witnessed
-
-        return contextlib.closing(
-            completed(_run_point, calls(), min(jobs, len(indices)), scheduler)
+        calls = (
+            (name, scenario.changed(point_at(scenario, index)), options, labels(index), witnessed)
+            for index in indices
         )
+        return contextlib.closing(completed(_run_point, calls, min(jobs, len(indices)), scheduler))
 
     report = progress or (lambda done, total: None)
     with opened(output, header, label, rows_per_point) as results:
         if max(results.points, default=0) >= total:
             raise foreign(output)
+        results.drop_damaged([column for column in task.columns if column not in _TEXT], labels)
         if witnessed and (doubtful := unconfirmed(scenario, results.points)):
             with computed(doubtful) as outcomes:
                 for rows in outcomes:
