@@ -1,7 +1,8 @@
 """``nhppgp table``."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -10,7 +11,7 @@ import numpy as np
 from nhppgp import FirstPassage
 from nhppgp import _checks as checks
 from nhppgp._study import MAX_ROWS, Scenario, plain, reliability_table
-from nhppgp._survival import DEEPEST, METHODS, SOLVERS, Life, Tolerance
+from nhppgp._survival import METHODS, SOLVERS, Accuracy, Life, Promise, Tolerance
 from nhppgp.cli import _options as options
 from nhppgp.cli._formats import Digits, Table
 from nhppgp.cli._output import Destination
@@ -20,22 +21,27 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def _probability(value: float) -> str:
-    if 0 < value < 1e-6:
-        return f"{value:.5e}" if value >= DEEPEST else f"<{DEEPEST:g}"
-    return f"{value:.12f}"
+def _styles(promise: Promise) -> dict[str, Callable[[float], str]]:
+    """Each column to the digits that are promised for it."""
 
+    def significant(accuracy: Accuracy) -> Callable[[float], str]:
+        return f"{{:.{max(round(-math.log10(accuracy.relative)) - 1, 2)}e}}".format
 
-_STYLES = {
-    "t": "{:.12g}".format,
-    "sf": _probability,
-    "lower": _probability,
-    "upper": _probability,
-    "cdf": lambda value: f"{value:.8e}" if DEEPEST <= value < 1e-3 else _probability(value),
-    "pdf": "{:.5e}".format,
-    "hf": "{:.5e}".format,
-    "error": "{:.0e}".format,
-}
+    def probability(accuracy: Accuracy, value: float) -> str:
+        small = accuracy.most / accuracy.relative  # below this the relative promise says more
+        if not (0 < value < small and accuracy.deepest < small / 10):
+            return f"{value:.{round(-math.log10(accuracy.most))}f}"
+        return (
+            significant(accuracy)(value) if value >= accuracy.deepest else f"<{accuracy.deepest:g}"
+        )
+
+    return dict.fromkeys(("sf", "lower", "upper"), partial(probability, promise.sf)) | {
+        "t": "{:.12g}".format,
+        "cdf": partial(probability, promise.cdf),
+        "pdf": significant(promise.pdf),
+        "hf": significant(promise.hf),
+        "error": "{:.0e}".format,
+    }
 
 
 @click.command()
@@ -81,7 +87,8 @@ def table(
         curve = {name: values.tolist() for name, values in columns.items()}
         curves.append(curve | (_precise(FirstPassage(life), stated, digits) if digits else {}))
 
-    used, kind = max(methods)
+    kind, used = min((kind, method) for method, kind in methods)  # a sampled curve speaks for all
+    roughest = max((life.promise for life in lives), key=lambda promise: promise.sf.most)
     notes = [f"Only sf and cdf are by {used}."] if digits or method not in SOLVERS else []
     notes += ["The error is the half-width of a 99% interval."] * (kind == "ci99")
     if any(np.isnan(curve["hf"] + curve["pdf"]).any() for curve in curves):
@@ -94,7 +101,8 @@ def table(
     }
     joined = {name: [value for curve in curves for value in curve[name]] for name in curves[0]}
     destination.send(
-        Table(labels | joined, _STYLES, notes, details), lambda ax: _draw(ax, points, curves)
+        Table(labels | joined, _styles(roughest), notes, details),
+        lambda ax: _draw(ax, points, curves),
     )
 
 

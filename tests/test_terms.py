@@ -206,3 +206,12 @@ def test_what_cannot_take_a_term_names_it(term):
     for call in (lambda: model.first_passage(8).sf_mp(1), lambda: model.mean_level(1, 1)):
         with pytest.raises(ValueError, match=term):
             call()
+
+
+def test_a_table_shows_a_sampled_error_and_no_more_digits(run):
+    flags = "--arrivals 0.3 --alpha 2 --beta 1 --c 1.1 --age-exponent 0.6 --threshold 3 --times 4"
+    out = run("table", *flags.split()).out
+    _, sf, *_, error = out.splitlines()[2].split()
+    assert len(sf) == len("0.1234")
+    assert 1e-6 < float(error) <= 1e-4
+    assert "99% interval" in out

@@ -12,7 +12,7 @@ from nhppgp._survival.life import FirstPassage
 from nhppgp._survival.literal import Integrand, Sampled, sample
 from nhppgp._survival.mean_levels import lemma_1, lemma_3, mean_level
 from nhppgp._survival.sweep import failure_and_downtime, reach
-from nhppgp._survival.tolerance import DEEPEST, QUANTITIES, Tolerance, met
+from nhppgp._survival.tolerance import DEEPEST, QUANTITIES, Accuracy, Promise, Tolerance, met
 
 __all__ = [
     "DEEPEST",
@@ -21,11 +21,13 @@ __all__ = [
     "METHODS",
     "QUANTITIES",
     "SOLVERS",
+    "Accuracy",
     "Chain",
     "FirstPassage",
     "Fleet",
     "Integrand",
     "Life",
+    "Promise",
     "Sampled",
     "Tolerance",
     "Weights",
