@@ -52,15 +52,18 @@ class Piece:
 
 
 def pieces_between(
-    span: Span, end: float, low: Output, high: Output, lost: float, cells: int
+    span: Span, end: float, low: Output, high: Output, lost: float, cells: int, *, absolute: bool
 ) -> list[Piece]:
     """The higher order's curves. The error is the gap to the lower, dropped mass and rounding.
 
-    ``cells`` counts the cells solved since time 0, over which rounding has accumulated.
+    ``cells`` counts the cells solved since time 0, over which rounding has accumulated. An
+    ``absolute`` sweep has errors of one size all over a panel.
     """
     rough, fine = (np.stack([x.value, x.density], axis=1) for x in (low, high))
     values, fall = fine @ _on_grid(fine.shape[2]), high.cells[-1].fall
     gap, sizes = np.abs(values - rough @ _on_grid(rough.shape[2])), np.abs(values)
+    if absolute:
+        gap = np.maximum(gap, tuning.PANEL_GAP_SHARE * gap.max(axis=2, keepdims=True))
     roundings = _roundings(cells, span.before + span.gain) * sizes
     roundings += tuning.ROUNDINGS_OF_PEAK * sizes.max(axis=2, keepdims=True)
     roundings[:, 1] += tuning.ROUNDINGS_OF_DENSITY * high.density_scale[:, None]

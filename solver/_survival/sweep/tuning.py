@@ -8,6 +8,7 @@ orders has the last word, so a poor value there costs time or raises, and gives 
 # --- The error figure ---
 
 GAP_SAFETY = 2.5  # on the gap between two orders, which can understate the lower order's error
+PANEL_GAP_SHARE = 0.1  # of a panel's largest gap: the higher order errs where the two cross too
 # Roundings that a value has gathered, in units of its last bit: a fixed part, some for each cell
 # crossed, and some for the arrivals. They partly cancel, so a large total counts as its root.
 ROUNDINGS_AT_FIRST = 60
@@ -27,7 +28,7 @@ FLAT_SPAN_SLOPE = 50  # the most that survival changes with the shape, for the d
 ABSOLUTE_ORDERS = 28, 30
 RELATIVE_ORDERS = 24, 28
 CAUTIOUS_ORDERS = 20, 24
-ROUGH_ORDERS, ROUGH_ATOL = (24, 26), 1e-11  # enough for a tolerance above this one
+ROUGH_ORDERS, ROUGH_ATOL = (22, 26), 1e-11  # enough for a tolerance above this one
 
 # --- What is dropped ---
 
