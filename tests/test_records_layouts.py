@@ -1,3 +1,4 @@
+import pandas as pd
 import pytest
 from record_files import FILES, assess, fitted, ranking, readings_of, times_of, told
 from record_files import read as read
@@ -202,3 +203,18 @@ def test_wall_thickness(run, refused):
 def test_a_column_must_be_a_list(column):
     with pytest.raises(ValueError, match="the column 'unit' must be a list"):
         ng.read_inspections({"unit": column, "time": [1, 2], "level": [1, 2]})
+
+
+def test_the_index_of_a_frame_holds_names_or_times():
+    frame = pd.DataFrame({0.0: [0, 0], 5.0: [0.5, 0.7]}, index=["A", "B"])
+    assert readings_of(ng.read_inspections(frame, layout="wide")) == TWO_UNITS
+    assert readings_of(ng.read_inspections(frame.T, layout="columns")) == TWO_UNITS
+    with pytest.raises(ValueError, match="'A' looks like the name of a unit"):
+        ng.read_inspections(frame.T.set_axis([0, 5]), layout="columns")
+
+
+def test_a_frame_has_no_comments():
+    columns = {"unit": ["# a", "b"], "time": [1, 1], "level": [1, 2]}
+    assert ng.read_inspections(columns).units == ("# a", "b")
+    del columns["time"], columns["level"]
+    assert ng.read_inspections(columns | {1: [1, 2]}, layout="wide").units == ("# a", "b")

@@ -56,7 +56,10 @@ def is_marked(row: Row) -> bool:
 
 
 def without_comments(rows: list[Row], first_column: str, log: Log) -> list[Row]:
-    """``first_column`` says what a row starts with: "names", "numbers" or "unread" text."""
+    """``first_column`` says what a row starts with: "names", "numbers" or "unread" text.
+
+    It is "literal" if a row that holds a number is never a comment.
+    """
     marked = [row for row in rows if is_marked(row)]
     if not marked:
         return rows
@@ -74,6 +77,8 @@ def _is_comment(row: Row, first_column: str, others: set[str], numbered: bool) -
     cell = row.cells[0]
     if first_column == "numbers" or not any(map(is_numeric, row.cells[1:])):
         return True
+    if first_column == "literal":
+        return False
     if not others and (first_column == "unread" or _SHORT_NAME.match(cell)):
         return cell.startswith("##")  # every row starts with a #, so that alone says nothing
     if first_column == "names":

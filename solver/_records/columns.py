@@ -31,6 +31,7 @@ class Columns(grid.Grid):
         body = common.without_comments(body, "numbers", log)
         header = _header(above, body, sheet.delimiter, log)
         read = _unit_columns(header, body, log)
+        _check_corner(header, log)
         common.check_flaws(sheet.flaws, [header, *body], [0, *read])
         check_size(len(read) * len(body))
         grid.check_full(sheet, body, read[-1] + 1)
@@ -89,6 +90,20 @@ def _header(above: list[Row], body: list[Row], delimiter: str | None, log: Log) 
                 f"{header.number} has {len(header.cells)}"
             )
     return header
+
+
+def _check_corner(header: Row, log: Log) -> None:
+    """The first column may be a unit's, if the times were left out or are a frame's index."""
+    corner = header.cells[0]
+    if corner in ("", "index") or is_called(grid.TIME_WORDS, corner.lstrip("# ")):
+        return
+    others = [name for name in header.cells[1:] if not is_called(grid.NOTE_WORDS, name)]
+    if all(grid.shape(name) == grid.shape(corner) for name in others):
+        raise ValueError(
+            f"the first column should hold the times, but {quoted(corner)} looks like the name of "
+            "a unit; call the column or the index of the times 'time'"
+        )
+    log.note(f"The times are read from the column {quoted(corner)}.")
 
 
 def _is_units_row(row: Row) -> bool:

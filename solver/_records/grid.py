@@ -83,6 +83,11 @@ def bare_times(places: dict[tuple[int, int], str]) -> list[str]:
     return times
 
 
+def shape(name: str) -> str:
+    """What the names of a series share: P1 and P12, A and B, or Line north and Line south."""
+    return re.sub(r"\d+|\b[A-Z]\b| .*", "*", name)
+
+
 def counts_from_one(cells: list[str]) -> bool:
     return cells == [str(k) for k in range(1, len(cells) + 1)]
 

@@ -54,7 +54,7 @@ class Long:
                     f"{header.number}; move the header to the top, or put # before a title"
                 )
         log.skip((row.number for row in sheet.rows[:start]), common.ABOVE_HEADER)
-        body = _body(sheet.rows[start + 1 :], sheet.rows[start], place, log)
+        body = _body(sheet, start, place, log)
         common.check_flaws(sheet.flaws, [header, *body], place.values())
         _check_widths(body, header, place, sheet.aligned)
         columns = {role: [row.cell(k) for row in body] for role, k in place.items()}
@@ -103,8 +103,9 @@ class Long:
         return {role: place for role, (place,) in positions.items()}
 
 
-def _body(rows: list[Row], header: Row, place: dict[str, int], log: Log) -> list[Row]:
-    """The rows that hold readings."""
+def _body(sheet: Sheet, start: int, place: dict[str, int], log: Log) -> list[Row]:
+    """The rows that hold readings, below the header at ``start``."""
+    header, rows = sheet.rows[start], sheet.rows[start + 1 :]
     log.skip((row.number for row in rows if row.cells == header.cells), common.REPEATED_HEADER)
     rows = [row for row in rows if row.cells != header.cells]
     first = next((_FIRST_COLUMN[role] for role, k in place.items() if k == 0), "unread")
@@ -112,7 +113,7 @@ def _body(rows: list[Row], header: Row, place: dict[str, int], log: Log) -> list
     if units_row and _is_units_row(units_row, rows, place):
         log.skip((row.number for row in rows if row.cells == units_row.cells), common.UNITS_ROW)
         rows = [row for row in rows if row.cells != units_row.cells]
-    return common.without_comments(rows, first, log)
+    return common.without_comments(rows, "literal" if sheet.literal else first, log)
 
 
 def _is_units_row(row: Row, rows: list[Row], place: dict[str, int]) -> bool:

@@ -40,6 +40,7 @@ class Sheet:
     rows: list[Row]
     delimiter: str | None = None
     aligned: bool = False  # by runs of spaces, in which an empty cell leaves no trace
+    literal: bool = False  # from a program, where a name that starts with # is no comment
     guessed_code_page: bool = False
     flaws: tuple[Flaw, ...] = ()
 

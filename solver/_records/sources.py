@@ -17,7 +17,7 @@ _ZIP = b"PK\x03\x04"
 def load(source: Any, judge: Judge, sheet: str | None, encoding: str | None, log: Log) -> Sheet:
     """A file's content tells its kind, whatever its name."""
     if not isinstance(source, str | os.PathLike):
-        return Sheet(trimmed(enumerate(_frame_rows(source))))
+        return Sheet(trimmed(enumerate(_frame_rows(source))), literal=True)
     data = read_bytes(Path(source), MAX_BYTES)
     if data.startswith(_OLD_EXCEL):
         raise ValueError("this is an old or encrypted Excel file; save it as .xlsx or CSV")
@@ -33,7 +33,7 @@ def load(source: Any, judge: Judge, sheet: str | None, encoding: str | None, log
 def _frame_rows(frame: Any) -> Iterator[list[str]]:
     if not (isinstance(frame, Mapping) or hasattr(frame, "columns")):
         raise ValueError(f"records come from a path or a data frame, not a {type(frame).__name__}")
-    if any(getattr(getattr(frame, "index", None), "names", ())):
+    if _has_labels(frame):
         frame = frame.reset_index()
     names = list(frame if isinstance(frame, Mapping) else frame.columns)
     columns = [_column(name, frame[name]) for name in names]
@@ -43,6 +43,14 @@ def _frame_rows(frame: Any) -> Iterator[list[str]]:
     check_size(max(lengths, default=0))
     yield [text_of(name) for name in names]
     yield from map(list, zip(*(map(text_of, column) for column in columns), strict=True))
+
+
+def _has_labels(frame: Any) -> bool:
+    """Whether the index holds data. Whole numbers without a name may only count the rows."""
+    index: Any = getattr(frame, "index", None)
+    if not hasattr(index, "names"):
+        return False
+    return any(index.names) or index.inferred_type not in ("integer", "empty")
 
 
 def _column(name: Any, cells: Any) -> Any:

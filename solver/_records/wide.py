@@ -35,7 +35,7 @@ class Wide(grid.Grid):
         if not _is_labelled(header):
             _check_titles(sheet, sheet.rows[:start], _count_times(header))
         log.skip((row.number for row in sheet.rows[:start]), common.ABOVE_HEADER)
-        body = _body(sheet.rows[start + 1 :], header, log)
+        body = _body(sheet, start, log)
         if not body:
             raise ValueError("there are no readings")
         has_names = not is_time(header.cells[0]) or not any(
@@ -119,8 +119,9 @@ def _check_titles(sheet: Sheet, rows: list[Row], times: int) -> None:
             )
 
 
-def _body(rows: list[Row], header: Row, log: Log) -> list[Row]:
-    """The rows that hold a unit's levels."""
+def _body(sheet: Sheet, start: int, log: Log) -> list[Row]:
+    """The rows that hold a unit's levels, below the header at ``start``."""
+    header, rows = sheet.rows[start], sheet.rows[start + 1 :]
     has_corner = not is_time(header.cells[0])
     repeats = {row.number for row in rows if row.cells == header.cells}
     if repeats and not has_corner:
@@ -130,6 +131,8 @@ def _body(rows: list[Row], header: Row, log: Log) -> list[Row]:
     if rows and _is_units_row(rows[0]):
         log.skip((row.number for row in rows if row.cells == rows[0].cells), common.UNITS_ROW)
         rows = [row for row in rows if row.cells != rows[0].cells]
+    if sheet.literal:
+        return common.without_comments(rows, "literal", log)
     plain = [row.cells[0] for row in rows if not common.is_marked(row)]
     levels_first = not has_corner and any(map(is_number, plain))
     return common.without_comments(rows, "numbers" if levels_first else "names", log)
@@ -152,7 +155,7 @@ def _check_corner(header: Row, body: list[Row], names_at: int) -> None:
             f"{header.number}; the wide layout has one row of times, and one row for each unit"
         )
     labelled = _is_labelled(header) or _NUMBERING.search(corner)
-    if corner and not labelled and all(_shape(x) == _shape(corner) for x in names):
+    if corner and not labelled and all(grid.shape(x) == grid.shape(corner) for x in names):
         raise ValueError(
             f"row {header.number} should hold the times, but {quoted(corner)} looks like the name "
             "of a unit; add a row of times, or write 'unit' in that cell"
@@ -163,11 +166,6 @@ def _check_corner(header: Row, body: list[Row], names_at: int) -> None:
             f"row {header.number}: {quoted(corner)} stands above the names of the units; "
             f"write 'unit' there, or, {_OTHER_LAYOUT}"
         )
-
-
-def _shape(name: str) -> str:
-    """What the names of a series share: P1 and P12, A and B, or Line north and Line south."""
-    return re.sub(r"\d+|\b[A-Z]\b| .*", "*", name)
 
 
 def _time_columns(
