@@ -73,6 +73,7 @@ def test_short_years_need_an_order(run, refused):
         ([f"3/13/{(datetime.date.today().year + 2) % 100}"], "in the future"),
         (["13/02/2024", "02/13/2024"], "row 3.*order of the dates before it"),
         (["2024-02-01 12:00 EST"], "names a time zone"),
+        (["Thu Feb 1 12:00:00 EST 2024"], "names a time zone"),
         (["2024-02-01 12:00 Europe/Paris"], "names a time zone"),
         (["2024-02-01 12:00 GMT+2"], "sign"),
         (["2024-02-01 12:00 UTC-03:00"], "sign"),

@@ -26,6 +26,11 @@ class Cells:
 
     columns: dict[str, list[str]]
     rows: list[int]
+    row_of_times: int | None = None  # if they do not stand in the rows of the readings
+
+    @property
+    def time_rows(self) -> list[int]:
+        return self.rows if self.row_of_times is None else [self.row_of_times] * len(self.rows)
 
 
 @lru_cache(maxsize=1024)  # the first rows are split at each delimiter in turn

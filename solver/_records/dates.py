@@ -166,7 +166,7 @@ def _spelling(cell: str) -> _Spelling:
         elif _names().weekday(word) is not None:
             weekday = _names().weekday(word)
         elif word.lower() not in _FILLERS:
-            if len(fields) == 3 and _ZONE_NAME.search(text[text.rindex(word) :]):
+            if found and _ZONE_NAME.search(text[found.start() :]):
                 raise ValueError(f"names a time zone, and such names are ambiguous; {_ZONE_REMEDY}")
             raise ValueError(_INVALID)
     if len(fields) != 3:

@@ -117,12 +117,10 @@ def _body(sheet: Sheet, start: int, place: dict[str, int], log: Log) -> list[Row
 
 
 def _is_units_row(row: Row, rows: list[Row], place: dict[str, int]) -> bool:
-    if not common.are_units_of_measurement([row.cell(place["time"]), row.cell(place["level"])]):
-        return False
-    name = row.cell(place["unit"])
+    name, measures = row.cell(place["unit"]), [row.cell(place["time"]), row.cell(place["level"])]
     if is_absent(name):
-        return True
-    if is_absent(row.cell(place["time"])) or is_absent(row.cell(place["level"])):
+        return any(measures) and not any(map(is_numeric, measures))
+    if any(map(is_absent, measures)) or not common.are_units_of_measurement(measures):
         return False
     return all(x.cell(place["unit"]) != name or x.cells == row.cells for x in rows)
 

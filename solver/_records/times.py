@@ -55,7 +55,7 @@ def ages(cells: Cells, units: list[str], clock: Clock, decimal: str | None, log:
         end, start = _dates(cells, installed, clock, log)
         age: Array = (end - start) / SECONDS[str(clock.unit)]
     elif installed is None:
-        stated = values.numbers(times, cells.rows, "time", decimal)
+        stated = values.numbers(times, cells.time_rows, "time", decimal)
         _check_ages(stated, clock.unit, log)
         return stated
     else:
@@ -110,9 +110,11 @@ def _dates(
         )
 
     def place(index: int) -> str:
-        if index >= len(times) and clock.install_date is not None:
-            return "the install date"
-        return f"row {cells.rows[index % len(times)]}"
+        if index < len(times):
+            return f"row {cells.time_rows[index]}"
+        if clock.install_date is None:
+            return f"row {cells.rows[index - len(times)]}"
+        return "the install date"
 
     seconds = dates.seconds([*times, *installed], place, clock.date_order, log)
     return seconds[: len(times)], seconds[len(times) :]
@@ -123,7 +125,7 @@ def _numbers(
 ) -> tuple[Array, Array]:
     """Times and installations that are numbers on one clock, such as calendar years."""
     times = cells.columns["time"]
-    end = values.numbers(times, cells.rows, "time", decimal)
+    end = values.numbers(times, cells.time_rows, "time", decimal)
     if clock.install_date is not None:
         if not values.is_number(installed[0]) or are_dates(installed):
             raise ValueError(

@@ -64,6 +64,7 @@ class Wide(grid.Grid):
             name = str(index) if names_at is None else row.cell(names_at)
             entries += [(row.number, name, *pair) for pair in zip(times, levels, strict=True)]
         result = grid.gather(entries, log)
+        result.row_of_times = header.number
         if "installed" in keys:
             installed = {row.number: row.cell(keys.index("installed")) for row in body}
             result.columns["installed"] = [installed[number] for number in result.rows]
@@ -91,7 +92,8 @@ def _header_index(sheet: Sheet) -> int | None:
     counts = {index: _count_times(row) for index, row in rows.items()}
     most = max(counts.values(), default=0)
     for index, row in rows.items():
-        words = sum(map(bool, row.cells)) - counts[index]
+        last = max((k for k, cell in enumerate(row.cells) if is_time(cell)), default=0)
+        words = sum(map(bool, row.cells[: last + 1])) - counts[index]  # not counting notes after
         if counts[index] and _is_labelled(row) and (counts[index] > 1 or most <= 2):
             return index
         if counts[index] >= max(words, 2) or (counts[index] == most > 0 and words <= 1):
@@ -115,7 +117,8 @@ def _check_titles(sheet: Sheet, rows: list[Row], times: int) -> None:
             column = next((k for k, x in enumerate(row.cells) if k and not is_time(x)), 0)
             raise ValueError(
                 f"cell {cell_name(row.number, column)}: {quoted(row.cells[column])} cannot be read "
-                f"as a time, and row {row.number} is too wide for a title; {_OTHER_LAYOUT}"
+                f"as a time, and row {row.number} is too wide for a title. Start the row of times "
+                f"with 'unit', or, {_OTHER_LAYOUT}"
             )
 
 
@@ -153,6 +156,11 @@ def _check_corner(header: Row, body: list[Row], names_at: int) -> None:
         raise ValueError(
             f"row {body[names.index(corner)].number} starts like the header in row "
             f"{header.number}; the wide layout has one row of times, and one row for each unit"
+        )
+    if len(names[0]) > 1 and is_called(TIME_WORDS, names[0]) and not re.search(r"\d", names[0]):
+        raise ValueError(
+            f"row {body[0].number}: {quoted(names[0])} starts a second row of times; "
+            f"remove it or row {header.number}"
         )
     labelled = _is_labelled(header) or _NUMBERING.search(corner)
     if corner and not labelled and all(grid.shape(x) == grid.shape(corner) for x in names):
