@@ -7,6 +7,7 @@ scatter is within reach of 0. A result depends on its square and has no slope th
 followed to the end of its interval on one side, and to 0 on the other.
 """
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -22,6 +23,8 @@ from nhppgp._survival import DEEPEST, FirstPassage, Life
 from nhppgp.quadrature._types import Array
 
 _STEP = 0.5  # standard errors: short enough for a slope, and long against numerical error
+_NO_SCATTER = 1e-4  # and any less changes no digit of a band
+_EXPONENTS = ("age_exponent", "level_exponent")
 _RESOLVED = 10  # times its error that a probability must be, for its changes to count
 
 
@@ -40,6 +43,44 @@ class Covariance:
         return cls(names, tuple(map(tuple, matrix[np.ix_(told, told)].tolist())))
 
 
+class _Chart:
+    """Coordinates in which estimates are nearly normal.
+
+    A positive parameter counts by its logarithm. A link κ counts by κ s, where s is the scatter
+    that it acts through; s may then pass through 0, where κ changes its sign.
+    """
+
+    def __init__(self, model: Model, names: list[str]) -> None:
+        self._model, self._names = model, names
+        values = np.array([parameters_of(model)[name] for name in names])
+        self._logarithmic, self.bounded = np.isin(names, POSITIVE), np.isin(names, SCATTERS)
+        self.centre = np.log(values, out=values.copy(), where=self._logarithmic)
+        self.slopes = np.diag(1 / np.where(self._logarithmic, values, 1.0))
+        self._linked = {"arrival_scatter", "scatter_link"} <= set(names)
+        if self._linked:
+            s, link = names.index("arrival_scatter"), names.index("scatter_link")
+            self.centre[link], self.bounded[s] = values[link] * values[s], False
+            self.slopes[link, [s, link]] = values[link], values[s]
+
+    def longest_step(self, axis: Array) -> float:
+        """An exponent that has to stay positive is moved by half of itself at most."""
+        exponents = ["age_exponent"] if self._model.initial_level else _EXPONENTS
+        guarded = np.isin(self._names, exponents)
+        return float(0.5 / np.abs(axis[guarded] / self.centre[guarded]).max(initial=1e-300))
+
+    def moved(self, step: Array) -> Model:
+        point = self.centre + step
+        point[self._logarithmic] = np.exp(point[self._logarithmic])
+        point[self.bounded] = np.where(point > _NO_SCATTER, point, 0.0)[self.bounded]
+        values = dict(zip(self._names, point.tolist(), strict=True))
+        if self._linked:
+            s = math.copysign(
+                max(abs(values["arrival_scatter"]), _NO_SCATTER), values["arrival_scatter"]
+            )
+            values |= {"arrival_scatter": abs(s), "scatter_link": values["scatter_link"] / s}
+        return with_parameters(self._model, values)
+
+
 class Band:
     """Compute a result for each of ``models``, stack them, and pass them to a method.
 
@@ -54,28 +95,18 @@ class Band:
         names = sorted(covariance.parameters, key=lambda name: name not in SCATTERS)
         order = [covariance.parameters.index(name) for name in names]
         matrix = np.reshape(covariance.matrix, (len(names), len(names)))[np.ix_(order, order)]
-        values = np.array([parameters_of(model)[name] for name in names])
-        logarithmic, signed = np.isin(names, POSITIVE), np.isin(names, SCATTERS)
+        chart = _Chart(model, names)
 
-        def moved(step: Array) -> Model:
-            factors = np.exp(np.where(logarithmic, step, 0) / np.where(logarithmic, values, 1))
-            new = np.where(logarithmic, values * factors, values + step)
-            new[signed] = np.maximum(new[signed], 0.0)
-            return with_parameters(model, dict(zip(names, new.tolist(), strict=True)))
-
-        # An exponent that has to stay positive is moved by half of itself at most.
-        kept_positive = ["age_exponent", *["level_exponent"] * (model.initial_level == 0)]
-        guarded = np.isin(names, kept_positive)
         self.models, self._steps = [model], []
-        for k, axis in enumerate(np.linalg.cholesky(matrix).T):
-            longest = 0.5 / np.abs(axis[guarded] / values[guarded]).max(initial=1e-300)
-            if signed[k] and values[k] < self._reach * axis[k]:
-                up, down = min(self._reach, longest), min(values[k] / axis[k], longest)
+        for k, axis in enumerate(np.linalg.cholesky(chart.slopes @ matrix @ chart.slopes.T).T):
+            longest = chart.longest_step(axis)
+            if chart.bounded[k] and (to_zero := chart.centre[k] / axis[k]) < self._reach:
+                up, down = min(self._reach, longest), min(to_zero, longest)
                 self._steps.append(0.0)
             else:
                 up = down = min(_STEP, self._reach, longest)
                 self._steps.append(up)
-            self.models += [moved(up * axis), moved(-down * axis)]
+            self.models += [chart.moved(up * axis), chart.moved(-down * axis)]
 
     def probabilities(self, values: ArrayLike) -> tuple[Array, Array]:
         """(low, high). Keep digits by passing whichever of a chance and its complement is small."""

@@ -1,7 +1,8 @@
 """Maximum likelihood: from a request to a ``Fit``.
 
 ``request`` and ``origin`` turn arguments and records into a ``problem``. ``maximum`` and
-``profile`` solve it by ``climbing``, ``selection`` tries other terms, and ``wording`` reports.
+``profile`` solve it by ``climbing``, and ``errors`` gives the covariance. ``selection`` tries other
+terms, and ``wording`` reports.
 """
 
 from nhppgp._inference.fitting.fit import Fit, findings, fit

@@ -85,6 +85,13 @@ def derivatives(f: Height, point: Array, axes: Array, rough: bool = False) -> tu
     return (rises[:, 0] - rises[:, 1]) / (2 * DIFFERENCE), curvature / DIFFERENCE**2
 
 
+def jacobian(convert: Callable[[Array], Array], point: Array) -> Array:
+    """Of a change of coordinates, by forward differences, which stay within the bounds."""
+    here, step = convert(point), 1e-7
+    rises = [convert(point + nudge) - here for nudge in step * np.eye(len(point))]
+    return np.reshape(rises, (len(point), len(point))).T / step
+
+
 def axes_of(covariance: Array, moving: Mask | None = None) -> Array:
     """Lower triangular axes for the ``moving`` coordinates, with the others held."""
     chosen = np.ones(len(covariance), dtype=bool) if moving is None else moving

@@ -13,12 +13,13 @@ from scipy import special
 from nhppgp import _checks as checks
 from nhppgp._inference.bands import Covariance, life_band
 from nhppgp._inference.fitting import wording
+from nhppgp._inference.fitting.errors import covariance_of, with_profiled_zeros
 from nhppgp._inference.fitting.maximum import Maximum, maximise, supremum
 from nhppgp._inference.fitting.problem import Problem
-from nhppgp._inference.fitting.profile import Profile
-from nhppgp._inference.fitting.request import Request, request_of, untold
+from nhppgp._inference.fitting.profile import profile_interval
+from nhppgp._inference.fitting.request import Request, request_of, testable
 from nhppgp._inference.fitting.selection import Search, in_order, schwarz, significance
-from nhppgp._inference.parameters import SCATTERS, TERMS, parameters_of
+from nhppgp._inference.parameters import parameters_of
 from nhppgp._model import Model, chain_of
 from nhppgp._records import Inspections, read_inspections, records_of
 from nhppgp._survival import Life
@@ -61,12 +62,7 @@ class Fit:
             raise ValueError(f"level must lie between 0 and 1, but is {level}")
         if self.standard_errors[name] == math.inf:
             return -math.inf, math.inf
-        profile, k = Profile(self._problem, self._best), self._problem.free.index(name)
-        low, high = (profile.end(k, sign, level) for sign in (-1, 1))
-        unbounded = low == self._problem.lower[k]  # a search stops just short of an exponent of 0
-        return 0.0 if unbounded and low > 0 else self._problem.value(
-            name, low
-        ), self._problem.value(name, high)
+        return profile_interval(self._problem, self._best, name, level)
 
     def band(
         self, threshold: float, t: ArrayLike, of: str = "cdf", level: float = 0.95
@@ -103,7 +99,7 @@ class Fit:
     @cached_property
     def _checks(self) -> Search:
         at_maximum = self._problem.holding(self._best.point)
-        return Search(at_maximum, self.log_likelihood, _offered(at_maximum), significance).run()
+        return Search(at_maximum, self.log_likelihood, testable(at_maximum), significance).run()
 
     def __repr__(self) -> str:
         table = wording.estimates(self.parameters, self.standard_errors)
@@ -159,17 +155,11 @@ def fit(
     return _solve(_with_chosen_terms(request) if "auto" in terms else request)
 
 
-def _offered(problem: Problem) -> list[str]:
-    """The terms that are not estimated, but could be."""
-    held = set(parameters_of(problem.model)) - set(problem.free)
-    return [name for name in TERMS if name in held - set(untold(problem.cases, held))]
-
-
 def _with_chosen_terms(request: Request) -> Request:
     plain = request.problem.holding(maximise(request.problem).point)
-    offered = [name for name in _offered(plain) if name not in request.stated]
+    offered = [name for name in testable(plain) if name not in request.stated]
     search = Search(plain, plain.likelihood.at(plain.model).value, offered, schwarz).run()
-    terms, model, _ = search.chosen
+    terms, model, *_ = search.chosen
     return request._replace(
         problem=plain.changed(model, {*plain.free, *terms}),
         shown=request.shown | terms,
@@ -178,36 +168,21 @@ def _with_chosen_terms(request: Request) -> Request:
 
 
 def _solve(request: Request) -> Fit:
-    problem, notes = request.problem, list(request.notes)
+    problem = request.problem
     best = maximise(problem)
     model = problem.model_at(best.point)
     height = problem.likelihood.at(model)
 
-    # The curvature says little about a scatter of 0, so its error comes from its interval.
-    for k in np.flatnonzero(best.pinned & np.isin(problem.free, SCATTERS)).tolist():
-        best.covariance[k, k] = (min(Profile(problem, best).end(k, 1, 0.95), 30.0) / 1.96) ** 2
-        notes.append(
-            f"The estimate of {problem.free[k]} is 0: units differ no more than by chance."
-        )
-    spreads = np.sqrt(best.covariance.diagonal())
-    errors = {
-        name: problem.standard_error(name, *pair)
-        for name, *pair in zip(problem.free, best.point.tolist(), spreads.tolist(), strict=True)
-    }
-
+    best = with_profiled_zeros(problem, best)
     values = {name: x for name, x in parameters_of(model).items() if name in request.shown}
-    names = [name for name in values if name in errors]
-    order = [problem.free.index(name) for name in names]
-    scales = np.array([errors[name] for name in names]) / spreads[order]
-    covariance = best.covariance[np.ix_(order, order)] * np.outer(scales, scales)
-    if "scatter_link" in errors and not model.arrival_scatter:
-        covariance[-1, -1] = errors["scatter_link"] = math.inf
-        notes.append("Without scatter in arrivals, scatter_link does nothing and cannot be told.")
+    names = [name for name in values if name in problem.free]
+    covariance = covariance_of(problem, best, names)
+    notes = request.notes + wording.zeros({name: values[name] for name in names})
 
     return Fit(
         model=model,
         parameters=values,
-        standard_errors={name: errors[name] for name in names},
+        standard_errors=dict(zip(names, np.sqrt(covariance.diagonal()).tolist(), strict=True)),
         covariance=covariance,
         log_likelihood=height.value,
         log_likelihood_error=height.error,

@@ -7,7 +7,7 @@ import numpy as np
 
 from nhppgp._inference.fitting.climbing import DIFFERENCE, axes_of, climb, derivatives, gradient
 from nhppgp._inference.fitting.problem import Landscape, Problem
-from nhppgp._inference.parameters import SCATTERS, parameters_of
+from nhppgp._inference.parameters import SCATTERS
 from nhppgp.quadrature._estimate import ConvergenceError
 from nhppgp.quadrature._types import Array, Mask
 
@@ -17,6 +17,7 @@ _PATIENCE = 3  # attempts, after which something is amiss
 _ROUGH_GAIN = 0.003  # in log-likelihood, below which a rough climb stops
 _SETTLED = 0.05  # standard errors by which fresh points may move the maximum
 _EXACTLY_SETTLED = 1e-4  # the same without sampling; the step is then taken, and squares this
+_ANGLES = np.arange(-7, 8, 2) * math.pi / 16  # of the links to try at a scatter of 0
 _FIRST_SCATTER = 0.5  # the coordinate that a scatter starts from, clear of its bound
 
 
@@ -37,12 +38,12 @@ class Approach(NamedTuple):
 
 def approach(problem: Problem) -> Approach:
     """Climb on few points, and place them anew whenever the climb leaves them behind."""
-    point = problem.point(parameters_of(problem.model))
+    point = problem.point(problem.model)
     point[np.isin(problem.free, SCATTERS) & (point == 0)] = _FIRST_SCATTER
     points = problem.likelihood.points_within(_ROUGH_WORK, 32, 512)
     covariance: Array = np.eye(len(point)) / (1 + problem.observations)
     # A link acts only through the scatter in arrivals, which must not vanish before it is found.
-    waiting = np.isin(problem.free, "arrival_scatter") & ("scatter_link" in problem.free)
+    waiting = np.isin(problem.free, "arrival_scatter") & problem.linked
     for seed in range(_ROUNDS):
         f = problem.near(point, points, seed)
         covariance = _rough_covariance(f, point, covariance)
@@ -87,8 +88,10 @@ def maximise(problem: Problem) -> Maximum:
         point = np.where(pinned, 0.0, point)
         # Sampling noise, not the curvature, limits a step as short as the last.
         known = likelihood.sampled and distance < 0.3 and (pinned == before).all()
-        newton = _newton(f, point, covariance, pinned, known)
+        uphill = _off_the_bound(f, point, covariance, pinned)
+        newton = _newton(f, point, covariance, pinned, known) if uphill is None else None
         if newton is None:
+            point = point if uphill is None else uphill
             covariance, distance = _rough_covariance(f, point, covariance), math.inf
             point = climb(f, point, axes_of(covariance), lower, _ROUGH_GAIN / 100).point
             continue
@@ -101,13 +104,13 @@ def maximise(problem: Problem) -> Maximum:
         if attempt > 0 and likelihood.can_hold(2 * points):
             points *= 2
 
-    travelled = np.abs(point - problem.point(parameters_of(problem.model)))
+    travelled = np.abs(point - problem.point(problem.model))
     name = problem.free[int(np.argmax(travelled))]
     noisy = likelihood.sampled and "c" in problem.free
     remedy = ", or pass --fix c=1 if many defects arrive together" if noisy else ""
     raise ConvergenceError(
         f"the likelihood has no clear maximum: {name} is still moving at "
-        f"{parameters_of(problem.model_at(point))[name]:.3g}; if the records cannot tell it, hold "
+        f"{problem.values(point)[name]:.3g}; if the records cannot tell it, hold "
         f"it fixed{remedy}"
     )
 
@@ -120,7 +123,7 @@ def supremum(problem: Problem) -> float:
         if not (rough := approach(problem)).reached:
             raise
         point = rough.point
-    return problem.likelihood.at(problem.model_at(point)).value
+    return float(problem.likelihood.at(problem.model_at(point)).value)
 
 
 def _pinned(f: Landscape, point: Array, covariance: Array) -> Mask:
@@ -130,14 +133,24 @@ def _pinned(f: Landscape, point: Array, covariance: Array) -> Mask:
     return np.asarray(pinned | ((free == "scatter_link") & pinned[free == "arrival_scatter"].any()))
 
 
+def _off_the_bound(f: Landscape, point: Array, covariance: Array, pinned: Mask) -> Array | None:
+    """A point just off a pinned scatter's bound that is clearly higher, under any link."""
+    free, starts = f.problem.free, []
+    for k in np.flatnonzero(pinned & np.isin(free, SCATTERS)):
+        idle_link = (np.array(free) == "scatter_link") & (free[k] == "arrival_scatter")
+        nudged = point + DIFFERENCE * math.sqrt(covariance[k, k]) * np.eye(len(free))[k]
+        starts += [nudged + angle * idle_link for angle in (_ANGLES if idle_link.any() else [0])]
+    if not starts:
+        return None
+    best = max(starts, key=f)
+    return best if f(best) - f(point) > 2 * _SETTLED * DIFFERENCE else None
+
+
 def _newton(
     f: Landscape, point: Array, covariance: Array, pinned: Mask, known: bool
 ) -> tuple[Array, float, Array] | None:
     """A step, its length in standard errors, and the covariance. None if no maximum is near."""
     errors = np.sqrt(covariance.diagonal())
-    for nudge in DIFFERENCE * np.diag(errors)[pinned]:
-        if f(point + nudge) - f(point) > 2 * _SETTLED * DIFFERENCE:
-            return None
     axes = axes_of(covariance, ~pinned)
     if known:
         slope = gradient(f, point, axes)

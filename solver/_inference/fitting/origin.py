@@ -32,6 +32,10 @@ def origin_of(records: Records, level: float | None, stated_defects: float | Non
             )
         defects, unseen, arrived = 1, 0, later[:0]
         notes.append("Each unit has one defect, which is present from time 0.")
+        if level is None and not len(starts):
+            notes.append(
+                "No row is at time 0, so it starts at level 0; if not, pass --initial-level."
+            )
     elif stated_defects is not None:
         arrived, defects, unseen = later, int(stated_defects), int(stated_defects)
     else:

@@ -1,14 +1,14 @@
 """A fitting problem: records, the parameters that are free, and coordinates to search them in."""
 
 import math
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from nhppgp._inference.likelihood import Cases, Likelihood, Surface
-from nhppgp._inference.parameters import POSITIVE, SCATTERS, with_parameters
+from nhppgp._inference.parameters import POSITIVE, SCATTERS, parameters_of, with_parameters
 from nhppgp._model import Model, scale_of
 from nhppgp.quadrature._types import Array
 
@@ -17,6 +17,7 @@ from nhppgp.quadrature._types import Array
 _ORDER = ("age_exponent", "c", "level_exponent", "alpha", "scale", "shape", "arrivals", "beta")
 _ORDER_OF_ALL = (*_ORDER, *SCATTERS, "scatter_link")
 _LEAST_EXPONENT = 0.01
+_STEEPEST = 1e4  # link, beyond which its scatter is too small to matter
 
 
 @dataclass(frozen=True)
@@ -26,11 +27,16 @@ class Problem:
     The coordinate of a positive parameter is its logarithm. That of a scatter s is
     log(1 + s² / noise), where noise is the squared scatter that chance alone gives a unit's
     estimate of its own factor. The likelihood is nearly quadratic in it, down to its bound of 0.
+
+    Scatter s in arrivals with a link κ gives growth the scatter κ s, which stays as κ passes
+    through infinity and s through 0. So when both are free, their coordinates are the radius and
+    the angle of the point (s, κ s); or if not ``polar``, its two components.
     """
 
     cases: Cases
     model: Model
     free: tuple[str, ...]
+    polar: bool = True
 
     @classmethod
     def of(cls, cases: Cases, model: Model, free: Collection[str]) -> "Problem":
@@ -63,13 +69,39 @@ class Problem:
             bounds["level_exponent"] = _LEAST_EXPONENT
         return np.array([bounds.get(name, -math.inf) for name in self.free])
 
+    @property
+    def linked(self) -> bool:
+        """Whether the link is free together with the scatter that it acts through."""
+        return {"arrival_scatter", "scatter_link"} <= set(self.free)
+
     def value(self, name: str, coordinate: float) -> float:
+        """What a coordinate stands for: its parameter, unless that is one of a linked pair."""
         if name in SCATTERS:
             return math.sqrt(self.noise[name] * math.expm1(min(max(coordinate, 0.0), 700)))
         return float(np.exp(coordinate) if name in POSITIVE else coordinate)
 
-    def point(self, values: Mapping[str, float]) -> Array:
-        """The coordinates of the free parameters."""
+    def values(self, point: Array) -> dict[str, float]:
+        """The free parameters at a point."""
+        inside = np.clip(np.maximum(point, self.lower), -300, 300).tolist()
+        values = {name: self.value(name, x) for name, x in zip(self.free, inside, strict=True)}
+        if self.linked:
+            scatter, second = values["arrival_scatter"], values["scatter_link"]
+            if self.polar:
+                link = float(np.clip(math.tan(second), -_STEEPEST, _STEEPEST))
+                scatter /= math.hypot(1, link)
+            else:
+                scatter = max(scatter, abs(second) / _STEEPEST)
+                link = second / (scatter or 1.0)
+            values |= {"arrival_scatter": scatter, "scatter_link": link}
+        return values
+
+    def point(self, model: Model) -> Array:
+        """The coordinates of a model."""
+        values = parameters_of(model)
+        if self.linked:
+            scatter, link = model.arrival_scatter, model.scatter_link
+            values["arrival_scatter"] *= math.hypot(1, link) if self.polar else 1.0
+            values["scatter_link"] = math.atan(link) if self.polar else link * scatter
 
         def coordinate(name: str, value: float) -> float:
             if name in SCATTERS:
@@ -79,21 +111,7 @@ class Problem:
         return np.array([coordinate(name, values[name]) for name in self.free])
 
     def model_at(self, point: Array) -> Model:
-        inside = np.clip(np.maximum(point, self.lower), -300, 300).tolist()
-        values = {name: self.value(name, x) for name, x in zip(self.free, inside, strict=True)}
-        return with_parameters(self.model, values)
-
-    def standard_error(self, name: str, coordinate: float, error: float) -> float:
-        """Of a parameter, from that of its coordinate.
-
-        Near 0, the error e of s² would give s an endless one. It is held to sqrt(e / 2), which
-        puts the end of a 95% interval for s where it is for s².
-        """
-        value = self.value(name, coordinate)
-        if name in SCATTERS:
-            of_square = error * (self.noise[name] + value**2)
-            return of_square / (2 * max(value, math.sqrt(of_square / 2)))
-        return error * value if name in POSITIVE else error
+        return with_parameters(self.model, self.values(point))
 
     def changed(self, model: Model, free: Collection[str]) -> "Problem":
         """Another problem on the same records."""
@@ -104,7 +122,9 @@ class Problem:
 
     def holding(self, point: Array, **values: float) -> "Problem":
         """This problem, from this point, with some more parameters fixed."""
-        return self.changed(replace(self.model_at(point), **values), set(self.free) - set(values))  # type: ignore[arg-type]
+        return self.changed(
+            with_parameters(self.model_at(point), values), set(self.free) - set(values)
+        )
 
 
 @dataclass(frozen=True)

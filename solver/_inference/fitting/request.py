@@ -15,6 +15,7 @@ from nhppgp._inference.parameters import (
     GROWTH_PARAMETERS,
     SCATTERS,
     TERMS,
+    parameters_of,
     with_parameters,
 )
 from nhppgp._laws import Ageing, PowerLaw
@@ -136,7 +137,7 @@ def _hold_the_unknowable(
             "The records cannot tell c, since all growth is seen with the same number of "
             f"defects ({max(counts)}); it is held at 1."
         )
-    for name, reason in untold(cases, set(held)).items():
+    for name, reason in _untold(cases, set(held)).items():
         if name in terms:
             held[name] = getattr(Model(0, 1, 1), name)
             notes.append(
@@ -145,7 +146,20 @@ def _hold_the_unknowable(
     return notes
 
 
-def untold(cases: Cases, held: set[str]) -> dict[str, str]:
+def testable(problem: Problem) -> list[str]:
+    """The terms that are not estimated, and that the records can tell well enough to choose."""
+    held = set(parameters_of(problem.model)) - set(problem.free)
+    steps = problem.cases.increments.take(problem.cases.increments.grown)
+    # From increments that are all alike, these two could be told only by the shape of their law.
+    weak = set(_untold(problem.cases, held))
+    if np.bincount(steps.case).max() == 1:
+        weak.add("growth_scatter")
+    if not (np.ptp(steps.low) or np.ptp(steps.end) or steps.arrives.any()):
+        weak.add("level_exponent")
+    return [name for name in TERMS if name in held - weak]
+
+
+def _untold(cases: Cases, held: set[str]) -> dict[str, str]:
     """The terms that these records say nothing of, each with the reason."""
     steps = cases.increments.take(cases.increments.grown)
     reasons: dict[str, str] = {}

@@ -2,18 +2,22 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from itertools import compress
 from typing import NamedTuple
 
+import numpy as np
 from scipy import special
 
 from nhppgp._inference.fitting.maximum import approach
 from nhppgp._inference.fitting.problem import Problem
-from nhppgp._inference.parameters import SCATTERS, TERMS, parameters_of
+from nhppgp._inference.parameters import SCATTERS, TERMS, parameters_of, with_parameters
 from nhppgp._model import Model
 from nhppgp.quadrature._estimate import ConvergenceError
 
 _FALSE_ALARMS = 0.01 / 4  # of each check, so that a right model is rejected once in a hundred
+_POINTS = 128  # for a candidate's log-likelihood, which is then good to about 0.1
+_FIRM = 5.0  # standard errors from its value at the start, at which a term stays
 _SPARE = 3  # increments beyond the parameters, without which nothing is tested
 
 
@@ -23,6 +27,7 @@ class Candidate(NamedTuple):
     terms: frozenset[str]
     model: Model
     log_likelihood: float
+    firm: frozenset[str] = frozenset()  # the terms that are not worth trying to drop
 
 
 Penalty = Callable[[Problem, frozenset[str]], float]
@@ -62,7 +67,7 @@ class Search:
         self.tried[start.terms], self.path = start, [start]
         while True:
             current = self.path[-1]
-            for terms in self._neighbours(current.terms):
+            for terms in self._neighbours(current):
                 self._try(current, terms)
             best = max(self.tried.values(), key=self._score)
             if best is current:
@@ -76,11 +81,12 @@ class Search:
     def _score(self, candidate: Candidate) -> float:
         return candidate.log_likelihood - self.penalty(self.problem, candidate.terms)
 
-    def _neighbours(self, terms: frozenset[str]) -> Iterator[frozenset[str]]:
-        moves = [terms ^ {name} for name in self.offered]
+    def _neighbours(self, current: Candidate) -> Iterator[frozenset[str]]:
+        terms, harsh = current.terms, {"arrival_scatter", "scatter_link"}
+        moves = [terms ^ {name} for name in self.offered if name not in current.firm]
         # Harsh sites can look like scatter in growth alone, until both of their terms are in.
-        if "growth_scatter" in terms and {"arrival_scatter", "scatter_link"} <= set(self.offered):
-            moves.append(terms - {"growth_scatter"} | {"arrival_scatter", "scatter_link"})
+        if current.model.growth_scatter and harsh <= set(self.offered) - terms:
+            moves.append(terms - {"growth_scatter"} | harsh)
         for move in moves:
             free = {*self.problem.free, *move}
             scattered = "arrival_scatter" in move or self.problem.model.arrival_scatter > 0
@@ -92,18 +98,20 @@ class Search:
         if terms in self.tried or terms in self.failed:
             return
         held = parameters_of(self.problem.model)
-        start = replace(current.model, **{name: held[name] for name in current.terms - terms})  # type: ignore[arg-type]
+        start = with_parameters(current.model, {name: held[name] for name in current.terms - terms})
         problem = self.problem.changed(start, {*self.problem.free, *terms})
         try:
-            point, _, height, landscape, _ = approach(problem)
+            point, covariance, height, landscape, _ = approach(problem)
             model = problem.model_at(point)
             # On the same points the sampling errors of two models cancel.
             if terms > current.terms and landscape.surface.suits(current.model):
                 gain = max(height - landscape.surface(current.model), 0.0)
                 value = current.log_likelihood + gain
             else:
-                value = problem.likelihood.at(model).value
-            self.tried[terms] = Candidate(terms, model, value)
+                value = problem.likelihood.near(model, _POINTS)(model)
+            moved = np.abs(point - problem.point(self.problem.model)) / covariance.diagonal() ** 0.5
+            firm = frozenset(compress(problem.free, moved > _FIRM))
+            self.tried[terms] = Candidate(terms, model, value, firm)
         except ConvergenceError as error:
             self.failed[terms] = str(error)
 

@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 
 from nhppgp._inference.fitting.selection import Search, in_order
-from nhppgp._inference.parameters import TERMS, parameters_of
+from nhppgp._inference.parameters import SCATTERS, TERMS, parameters_of
 
 _FINDINGS = {
     "level_exponent": "growth is curved, and changes with a defect's level",
@@ -26,6 +26,17 @@ def estimates(values: Mapping[str, float], errors: Mapping[str, float]) -> list[
     for name, value in values.items():
         error = f"{errors[name]:.4g}" if name in errors else "fixed"
         lines.append(f"{name:<15}  {value:>11.6g}  {error:>14}")
+    return lines
+
+
+def zeros(estimates: Mapping[str, float]) -> list[str]:
+    lines = [
+        f"The estimate of {name} is 0: in that, units differ no more than by chance."
+        for name in SCATTERS
+        if estimates.get(name) == 0
+    ]
+    if "scatter_link" in estimates and estimates.get("arrival_scatter") == 0:
+        lines.append("Without scatter in arrivals, scatter_link does nothing and cannot be told.")
     return lines
 
 
@@ -66,7 +77,7 @@ def independence(test: tuple[float, float] | None, misfit: bool) -> list[str]:
 def candidates(search: Search) -> list[str]:
     """A table of the models that were compared, the chosen one first."""
     problem, rows = search.problem, []
-    for terms, _, height in search.tried.values():
+    for terms, _, height, _ in search.tried.values():
         size = len(problem.free) + len(terms)
         aic, bic = (each * size - 2 * height for each in (2, math.log(problem.observations)))
         rows.append((bic, aic, height, terms))

@@ -31,6 +31,7 @@ _SEARCH, _TABLE = 25, 49  # nodes that find one birth's density, and that descri
 _ROUNDS = 15  # of moving the nodes, at most
 _RULE = (56, 160)  # the fewest and the most nodes for a lone birth
 _PILOTS, _PILOT_POINTS = 2, 64  # trial draws that set the tilts
+_EVEN = 0.5  # standard deviations of a step, below which it needs no second
 _PILOT_DOUBT = 16  # effective points at which a pilot's step is halved, against its noise
 _POWERS = (0.1, 2.0)  # beyond these, a power law is no guide to a shape far from the centre
 _WIDENING = 0.4  # the most that a density's variance is raised, as a share
@@ -93,9 +94,11 @@ class _Proposal:
             e = self._centre().evidence(model)
             mean, spread = factors.rate_moments(self._scatter, e.born, e.exposure)
             self._log_rate = Bulk(np.clip(mean, -3, 3), np.minimum(spread, 1.0))
-        self._settle()
-        for _ in range(_PILOTS if model.c != 1 or len(pieces.capped) else 0):
-            self._tilt(self._draw(self._mixture(_SEARCH), _PILOT_POINTS, seed=0))
+        mixture = self._settle()
+        for pilot in range(_PILOTS if model.c != 1 or len(pieces.capped) else 0):
+            mixture = self._mixture(_SEARCH) if pilot else mixture
+            if self._tilt(self._draw(mixture, _PILOT_POINTS, seed=0)) < _EVEN:
+                break
 
     def draw(self, points: int, seed: int) -> Points:
         return self._draw(self._final, points, seed)
@@ -104,20 +107,26 @@ class _Proposal:
     def _final(self) -> _Mixture:
         return self._mixture(_TABLE)
 
-    def _settle(self) -> None:
+    def _settle(self) -> _Mixture:
         for _ in range(_ROUNDS):
             before = self._bulk, self._log_rate
-            self._mixture(_SEARCH)
+            mixture = self._mixture(_SEARCH)
             if self._bulk.near(before[0]) and self._log_rate.near(before[1]):
-                return
+                break
+        return mixture
 
-    def _tilt(self, pilot: Points) -> None:
-        """A Newton step on each tilt, toward the mean share that the true weights give."""
+    def _tilt(self, pilot: Points) -> float:
+        """A Newton step on each tilt, toward the mean share that the true weights give.
+
+        Returns the longest step, in standard deviations of the share.
+        """
         logs = factors.log_terms(self._scatter, pilot.evidence(self._model))
         weights = special.softmax(np.nan_to_num(logs, nan=-1e300), axis=1)[self._owner]
         shift = (weights * pilot.shares).sum(axis=1) - pilot.shares.mean(axis=1)
         trust = 1 / (1 + _PILOT_DOUBT * (weights**2).sum(axis=1))
-        self._tilts += (trust * shift / (pilot.shares.var(axis=1) + 1e-300))[:, None]
+        spread = pilot.shares.std(axis=1) + 1e-150
+        self._tilts += (trust * shift / spread**2)[:, None]
+        return float(np.abs(shift / spread).max())
 
     def _centre(self) -> Points:
         return Points(self._pieces, self._bulk.centre, np.zeros((len(self._pieces), 1)))
