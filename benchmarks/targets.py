@@ -5,6 +5,7 @@ import sys
 import tempfile
 import tracemalloc
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import flint
@@ -17,9 +18,16 @@ from cases import COSTS, EXAMPLE_1, EXAMPLE_2, EXAMPLES, POLICY, simulated_recor
 from harness import report, seconds, timed, unit, units
 
 import nhppgp as ng
+from nhppgp._model import chain_of
+from nhppgp._survival.sweep.curve import Curve
+from nhppgp._survival.sweep.equations import Batch
+from nhppgp._survival.sweep.march import march
+from nhppgp._survival.sweep.resolution import SURVEY
+from nhppgp.validation import _paper as paper
 
 COMMAND = Path(sys.executable).with_name("nhppgp")
-POLICY_2, COSTS_2 = ng.Policy(6.4, 4.25, 1, 0.8), ng.Costs(40, 300, 400, 80)
+POLICY_2, COSTS_2 = paper.EXAMPLE_2.maintenance
+TIMES = np.linspace(0, 15, 200)
 
 
 def run(*arguments):
@@ -35,15 +43,42 @@ def megabytes(function):
     return peak / 2**20
 
 
+def sf(model, threshold, t):
+    return model.first_passage(threshold).sf(t)
+
+
+def as_one_batch():
+    """Example 1 for thresholds from 6 to 10, each to the usual 1e-12."""
+    chain = chain_of(EXAMPLE_1, 8)
+    batch = Batch.of(chain, np.linspace(6, 10, 32) / 8, np.ones((32, 1)))
+    panels = march(chain, (batch, batch), SURVEY, TIMES[-1])
+    _, errors = zip(*(Curve(list(x)).at(TIMES) for x in zip(*panels, strict=True)), strict=True)
+    assert np.array(errors)[:, 0].max() <= 1e-12
+
+
+def terms():
+    for name, changes, t, target in (
+        ("sf of example 1 at 200 times, growth scatter 0.25", {"growth_scatter": 0.25}, TIMES, 3),
+        (
+            "... and arrival scatter 0.8",
+            {"growth_scatter": 0.25, "arrival_scatter": 0.8},
+            TIMES,
+            10,
+        ),
+        ("... at 20 times, age exponent 0.6", {"age_exponent": 0.6}, np.linspace(0, 15, 20), 40),
+    ):
+        report(name, units(partial(sf, replace(EXAMPLE_1, **changes), 8, t)), "<=", target, " U")
+
+
 def survival():
-    t = np.linspace(0, 15, 200)
-    report(
-        "sf of example 1 at 200 times",
-        units(lambda: EXAMPLE_1.first_passage(8).sf(t), 9),
-        "<=",
-        0.5,
-        " U",
-    )
+    one = ng.Model(0, 0.0288, 14.1, initial_defects=1)
+    for name, model, threshold, t, target in (
+        ("sf of example 1 at 200 times", EXAMPLE_1, 8, TIMES, 0.2),
+        ("... at c = 1", replace(EXAMPLE_1, c=1), 8, TIMES, 0.03),
+        ("... of one defect", one, 10, 600 * TIMES, 0.005),
+    ):
+        report(name, units(partial(sf, model, threshold, t), 31), "<=", target, " U")
+    report("... for 32 thresholds as one batch", units(as_one_batch, 5), "<=", 2.5, " U")
     rare = ng.Model(1, 1, 1, 1.05)
     report(
         'cdf of "rare failure"',
@@ -57,7 +92,7 @@ def survival():
         return lambda: ng.Model(rate, 1, 1, 1.001).first_passage(20).sf([3, 6, 10])
 
     full = units(many(100))
-    report('sf of "many defects"', full, "<=", 60, " U")
+    report('sf of "many defects"', full, "<=", 15, " U")
     report("... memory allocated", megabytes(many(100)), "<=", 500, " MB")
     report("... over a tenth of the arrival rate", full / units(many(10)), "<=", 30)
     allowed = 1.5 * seconds(lambda: run(sys.executable, "-c", "import scipy.stats"), 5) + unit()
@@ -191,4 +226,6 @@ def study():
 
 
 if __name__ == "__main__":
-    harness.main([survival, reference, maintenance, optimisation, inference, study], sys.argv[1:])
+    harness.main(
+        [survival, terms, reference, maintenance, optimisation, inference, study], sys.argv[1:]
+    )
