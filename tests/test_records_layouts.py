@@ -81,6 +81,7 @@ def test_doubtful_wide_files_are_refused(read, text, message):
         "2024, survey\n,A,B\ny,mm,mm\n0,0,0\n# 3,9,9\n4,n/a,\n5,0.5,0.7",
         "t;A;Notes;B;inspector\n0 h;0;1;0;Jo\nt;A;Notes;B;inspector\n5 h;0,5;;0,7",
         "years,A,B\n,-,-\n0,0,0\n5,0.5,0.7",
+        "# 2024-01-05,3\nyears,A,B\n0,0,0\n5,0.5,0.7",
         "# time A B\n0 0 0\n5 0.5 0.7",
     ],
 )

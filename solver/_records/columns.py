@@ -47,7 +47,7 @@ class Columns(grid.Grid):
 def _is_reading(row: Row) -> bool:
     """A time and then levels, unlike a title that starts with a year."""
     levels = [cell for cell in row.cells[1:] if not is_absent(cell)]
-    if len(row.cells) < 2 or not is_time(row.cells[0]):
+    if len(row.cells) < 2 or common.is_marked(row) or not is_time(row.cells[0]):
         return False
     return not levels or any(map(grid.may_be_level, levels))
 
