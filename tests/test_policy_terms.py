@@ -11,6 +11,7 @@ from scipy import integrate, special, stats
 from scipy.interpolate import interp1d
 
 import nhppgp as ng
+from nhppgp import plot
 from nhppgp._maintenance.cycle import Totals
 from nhppgp._maintenance.evaluate import cycle_cost, figures, pose
 from nhppgp._maintenance.grid import Grid
@@ -294,3 +295,16 @@ def test_the_kernels_distribution_against_simulation(changes, limit, start):
     for level in 0.7, 3:
         shares = [((counts == n) & (largest <= level)).mean() for n in range(4)]
         assert_allclose(kernel.joint_cdf(np.arange(4), level).value, shares, atol=0.01)
+
+
+def test_plots_state_the_mass_of_new_systems_and_start_at_the_initial_level():
+    result = ng.evaluate_policy(ONE_DEFECT, 6, POLICY, COSTS)
+    new = result.largest_level_cdf(1).value
+    ax = plot.one_defect_density(result, np.linspace(1, 4, 7))
+    assert f"{new:.1%}" in ax.get_title()
+    assert ax.patches[0].get_data().values.sum() / 2 == pytest.approx(1 - new)
+    with pytest.raises(ValueError, match="two defects"):
+        plot.two_defect_density(result, [1, 2, 4])
+    ax = plot.sample_path(range(4), [[0], [0], [2], [math.inf]], threshold=6, initial_level=1)
+    assert_allclose(ax.lines[0].get_ydata()[:3], [math.nan, 1, 2])
+    assert ax.lines[0].get_ydata()[3] > ax.get_ylim()[1] > 6

@@ -48,18 +48,20 @@ class PolicyEvaluation:
     count_errors: Array
     _law: StationaryLaw = field(repr=False, compare=False)
 
-    def one_defect_density(self, edges: ArrayLike) -> Estimate:
+    def one_defect_density(self, edges: ArrayLike, *, with_new: bool = True) -> Estimate:
         """The stationary density of having one defect at a level, averaged between ``edges``.
 
         Averages are given because the density itself is infinite at the initial level. New systems
-        that have one defect are a point mass there, and count in the span that starts at or
-        holds that level.
+        that have one defect are a point mass there, which counts in the span that starts at or
+        holds that level, unless ``with_new`` is false.
         """
-        return self._law.density([_checked(edges)])
+        return self._law.density([_checked(edges)], with_new)
 
-    def two_defect_density(self, older: ArrayLike, younger: ArrayLike) -> Estimate:
+    def two_defect_density(
+        self, older: ArrayLike, younger: ArrayLike, *, with_new: bool = True
+    ) -> Estimate:
         """The same for two defects, on the boxes that the edges for each of them make."""
-        return self._law.density([_checked(older), _checked(younger)])
+        return self._law.density([_checked(older), _checked(younger)], with_new)
 
     def largest_level_cdf(self, level: ArrayLike) -> Estimate:
         """The stationary probability that no level exceeds ``level``."""

@@ -28,7 +28,7 @@ def tail_index(chain: Chain, limit: float) -> float:
             "may arrive; if a new system already has a defect, set initial_defects, since "
             "levels describe one system now and not its replacements"
         )
-    if limit > 0 and chain.may_freeze:
+    if limit > 0 and chain.c < 1 and chain.room is None and chain.endless:
         raise ValueError(
             "a cycle may never end, because with c < 1 growth can stop for good; set max_defects"
         )

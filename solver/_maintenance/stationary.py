@@ -39,12 +39,12 @@ class StationaryLaw:
 
         return self._share(visits)
 
-    def density(self, edges: list[Array]) -> Estimate:
+    def density(self, edges: list[Array], with_new: bool) -> Estimate:
         """The chance of each box over its volume, with as many defects as there are ``edges``."""
         start = self._scale.start
         volumes = reduce(np.multiply.outer, [np.diff(each) for each in edges])
         holds_start = [(each[:-1] <= start) & (start < each[1:]) for each in edges]
-        new = self._new if len(edges) == self._initial else 0.0
+        new = self._new if with_new and len(edges) == self._initial else 0.0
         atom = new * reduce(np.multiply.outer, holds_start)
         scaled = [self._scaled(each) for each in edges]
         return self._share(lambda run: (atom + run.boxes(scaled)) / volumes)

@@ -51,14 +51,27 @@ def mean_levels(model: Model, t: ArrayLike, defects: int = 4, *, ax: Axes | None
 
 
 def sample_path(
-    t: ArrayLike, levels: ArrayLike, *, threshold: float | None = None, ax: Axes | None = None
+    t: ArrayLike,
+    levels: ArrayLike,
+    *,
+    threshold: float | None = None,
+    initial_level: float = 0.0,
+    ax: Axes | None = None,
 ) -> Axes:
-    """One system's levels, of shape (time, defect), as ``simulate_paths`` gives them."""
-    ax = axes(ax)
-    for j, path in enumerate(np.transpose(levels), start=1):
+    """One system's levels, of shape (time, defect), as ``simulate_paths`` gives them.
+
+    A defect that arrives is drawn from ``initial_level``. Levels that have become infinite leave
+    through the top, which is then set by the threshold.
+    """
+    ax, levels = axes(ax), checks.array("levels", levels)
+    highest = levels[levels < np.inf].max(initial=threshold or initial_level)
+    for j, path in enumerate(levels.T, start=1):
         label = f"defect {j}" if j <= len(COLOURS) else None
-        shown = np.where(np.r_[path[1:], path[-1]] > 0, path, np.nan)
+        present = np.where(path > 0, np.minimum(path, 2 * highest), initial_level)
+        shown = np.where(np.r_[path[1:], path[-1]] > 0, present, np.nan)
         ax.plot(t, shown, drawstyle="steps-post", label=label, **next_style(ax))
+    if np.isinf(levels).any():
+        ax.set_ylim(0, 1.5 * (threshold or highest))
     if threshold is not None:
         ax.axhline(threshold, color="0.4", linewidth=1, label="threshold")
     return finish(ax, "time", "level")

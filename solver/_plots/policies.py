@@ -29,11 +29,14 @@ _LABELS = dict(
 def one_defect_density(
     result: PolicyEvaluation, edges: ArrayLike, *, ax: Axes | None = None
 ) -> Axes:
-    """The stationary density of one defect, averaged between the edges."""
-    ax = axes(ax)
-    ax.stairs(
-        result.one_defect_density(edges).value, np.asarray(edges), fill=True, color=COLOURS[0]
-    )
+    """The stationary density of one defect, averaged between the edges.
+
+    New systems with one defect are a point mass, which is stated and not drawn.
+    """
+    ax, density = axes(ax), result.one_defect_density(edges, with_new=False).value
+    edges = np.asarray(edges, dtype=float)
+    ax.stairs(density, edges, fill=True, color=COLOURS[0])
+    _state_new(ax, (result.one_defect_density(edges).value - density) @ np.diff(edges))
     return finish(ax, "level after an inspection", "stationary density, one defect")
 
 
@@ -41,13 +44,22 @@ def two_defect_density(
     result: PolicyEvaluation, edges: ArrayLike, *, ax: Axes | None = None
 ) -> Axes:
     """The stationary density of two defects, averaged on boxes, on a logarithmic scale."""
-    ax, density = axes(ax), result.two_defect_density(edges, edges).value
+    ax, density = axes(ax), result.two_defect_density(edges, edges, with_new=False).value
+    widths = np.diff(np.asarray(edges, dtype=float))
+    _state_new(ax, widths @ (result.two_defect_density(edges, edges).value - density) @ widths)
+    if not (density > 0).any():
+        raise ValueError("no inspection leaves two defects between these edges")
     mesh = ax.pcolormesh(
         edges, edges, np.ma.masked_less_equal(density.T, 0), norm="log", cmap="viridis"
     )
     ax.figure.colorbar(mesh, ax=ax, label="stationary density, two defects")
     ax.set(xlabel="level of the older defect", ylabel="level of the younger defect")
     return ax
+
+
+def _state_new(ax: Axes, share: float) -> None:
+    if share > 0:
+        ax.set_title(f"not drawn: {share:.1%} of inspections leave a new system", size="medium")
 
 
 def cost_surface(
@@ -97,7 +109,7 @@ def cost_surface(
         )
         ax.figure.colorbar(filled, ax=ax, label="cost rate", ticks=steps)
         ax.set(xlabel=labels[0], ylabel=labels[1])
-    label = ", ".join(f"{_LABELS[name][-1]} = {getattr(policy, name):.3g}" for name in values)
+    label = ", ".join(f"{_LABELS[name][-1]} = {getattr(policy, name):.4g}" for name in values)
     ax.plot(
         *marked,
         "*",
