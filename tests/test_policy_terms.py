@@ -279,6 +279,8 @@ def test_the_kernels_density_is_in_the_users_units():
         ({}, 4, {}),
         ({}, 4, {"levels": []}),
         ({"level_exponent": -0.5, "beta": 4, "initial_defects": 2}, 4, {"levels": [2], "age": 1}),
+        ({"age_exponent": 0.7, "growth_scatter": 0.3}, 4, {"levels": [2], "defect_ages": [3]}),
+        ({"arrival_scatter": 0.7, "initial_defects": 0}, 4, {}),
         ({"initial_level": 5, "initial_defects": 0}, 4, {"levels": [0.5]}),
     ],
     ids=str,

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from nhppgp import _checks as checks
 from nhppgp._maintenance.policy import Policy
-from nhppgp._maintenance.waiting import no_arrival
 from nhppgp._model import BEYOND_THE_CHAIN, Model, chain_of, refuse_terms, scale_of, start_of
 from nhppgp._survival import (
     Chain,
@@ -104,7 +103,7 @@ class TransitionKernel:
     def _untouched(self) -> float:
         """The chance of still having no defect."""
         chain = self._chain(self.policy.preventive_level)
-        return 0.0 if chain.gaps else float(no_arrival(chain, self.interval))
+        return 0.0 if chain.gaps else chain.untouched(float(chain.expected(self.interval)))
 
     def _replaced(self) -> Estimate:
         """The chance of a defect at M or above."""

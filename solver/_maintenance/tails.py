@@ -7,7 +7,7 @@ index*: the mean length is finite if it is above 1, and the variance if it is ab
 
 import math
 
-from nhppgp._laws import Exponential, Power, Supplied
+from nhppgp._laws import Exponential, Power
 from nhppgp._survival import Chain
 
 
@@ -18,7 +18,7 @@ def factor_shape(chain: Chain) -> float:
 
 def waiting_index(chain: Chain) -> float:
     """The tail index of the wait for a first defect. A function's is found by following it."""
-    if chain.gaps or isinstance(chain.law, Supplied):
+    if chain.gaps or chain.supplied:
         return math.inf
     return factor_shape(chain) * _arrival_power(chain)
 
@@ -28,7 +28,7 @@ def slowness(chain: Chain) -> float:
     if chain.scatter.link <= 0:
         return 0.0
     alone = chain.scatter.link / chain.ageing.exponent
-    if chain.room is not None or isinstance(chain.law, Supplied) or not chain.endless:
+    if chain.room is not None or chain.supplied or not chain.endless:
         return alone
     power = _arrival_power(chain)
     # A crowd of defects ends the cycle soon after it starts to gather, if it speeds up the growth

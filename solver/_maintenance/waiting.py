@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from nhppgp._laws import Constant, Supplied
+from nhppgp._laws import Constant
 from nhppgp._maintenance import tails
 from nhppgp._maintenance.limits import TooLarge
 from nhppgp._survival import Chain
@@ -19,10 +19,9 @@ _PURE_POWER = 1e12  # past this Λ / k the chance of no arrival is a power of Λ
 _SUMMED = 2**14  # past so many terms, a sum is its integral to 1e-9
 
 
-def no_arrival(chain: Chain, t: ArrayLike) -> Array:
+def _no_arrival(chain: Chain, t: ArrayLike) -> Array:
     """E[exp(-ξ Λ(t))], which with scatter is (1 + Λ / k)^(-k)."""
-    expected, k = chain.expected(t), tails.factor_shape(chain)
-    return np.exp(-expected if k == math.inf else -k * np.log1p(expected / k))
+    return np.asarray(np.exp(-chain.scatter.clocked(chain.expected(t))))
 
 
 def first_arrival_by(chain: Chain, interval: float) -> float:
@@ -32,10 +31,10 @@ def first_arrival_by(chain: Chain, interval: float) -> float:
     def is_over(t: float) -> bool:
         if k == math.inf:
             return bool(chain.expected(t) >= _SURE)
-        little_left = no_arrival(chain, t) * t / interval < _NEGLIGIBLE
+        little_left = _no_arrival(chain, t) * t / interval < _NEGLIGIBLE
         return t > last_jump and bool(little_left or chain.expected(t) > _PURE_POWER * k)
 
-    t, has_known_tail = interval, k < math.inf and not isinstance(chain.law, Supplied)
+    t, has_known_tail = interval, k < math.inf and not chain.supplied
     while not is_over(t):
         t *= 1.5
         if (last_jump if has_known_tail and t < 1e250 else t) > _MAX_EMPTY * interval:
@@ -54,13 +53,13 @@ def empty_intervals(chain: Chain, interval: float) -> float:
     end, index = first_arrival_by(chain, interval), tails.waiting_index(chain)
     terms = math.ceil(end / interval) + 1
     smooth_from = _SUMMED + math.ceil(max(chain.jumps(), default=0.0) / interval)
-    if not chain.scatter.arrivals or isinstance(chain.law, Supplied) or terms <= smooth_from:
-        return float(no_arrival(chain, interval * np.arange(terms)).sum())
+    if not chain.scatter.arrivals or chain.supplied or terms <= smooth_from:
+        return float(_no_arrival(chain, interval * np.arange(terms)).sum())
 
     def per_fold(log_t: float) -> float:
-        return float(no_arrival(chain, math.exp(log_t))) * math.exp(log_t) / interval
+        return float(_no_arrival(chain, math.exp(log_t))) * math.exp(log_t) / interval
 
     ends = math.log((smooth_from - 0.5) * interval), math.log(end)
-    summed = no_arrival(chain, interval * np.arange(smooth_from)).sum()
+    summed = _no_arrival(chain, interval * np.arange(smooth_from)).sum()
     integrated = scipy.integrate.quad(per_fold, *ends, epsabs=1e-9, epsrel=1e-10, limit=200)[0]
     return float(summed + integrated + per_fold(ends[1]) / (index - 1))
