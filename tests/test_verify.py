@@ -12,6 +12,7 @@ from nhppgp.validation._claims import Setting
 from nhppgp.validation._lemmas import LEMMAS
 from nhppgp.validation._misprints import MISPRINTS
 from nhppgp.validation._policy_claims import POLICY_CLAIMS
+from nhppgp.validation._term_claims import TERM_CLAIMS
 
 pytestmark = pytest.mark.xdist_group("verify")
 
@@ -22,6 +23,21 @@ RIGHT = Setting(
     policy=ng.Policy(2.5, 2, 1, 0.9),
     costs=ng.Costs(5, 30, 90, 50),
 )
+FROM_A_FLAW = replace(
+    RIGHT,
+    model=ng.Model(0.3, 1, 1.5, 1.3, 2, initial_defects=1, initial_level=0.5),
+)
+CURVED = replace(FROM_A_FLAW, model=replace(FROM_A_FLAW.model, level_exponent=0.5, beta=2))
+EVERY_TERM = replace(
+    RIGHT,
+    model=replace(
+        CURVED.model, age_exponent=0.8, growth_scatter=0.2, arrival_scatter=0.3, scatter_link=0.5
+    ),
+    levels=(1.0, 0.7),
+    defect_ages=(2.0, 0.5),
+    thresholds=(3.5, 2.5),
+)
+CLAIMS = LEMMAS + TERM_CLAIMS + POLICY_CLAIMS
 
 
 def with_alpha(factor):
@@ -55,10 +71,31 @@ def wrong_formula(claim):
     return lambda s: claim.formula(s.remember(f"wrong {factor}", lambda: with_alpha(factor)(s)))
 
 
-@pytest.mark.parametrize("claim", LEMMAS + POLICY_CLAIMS, ids=lambda claim: claim.text)
+@pytest.mark.parametrize("claim", CLAIMS, ids=lambda claim: claim.text)
 def test_every_check_passes_and_can_fail(claim):
-    assert claim.check(RIGHT).passed
-    assert not replace(claim, formula=wrong_formula(claim)).check(RIGHT).passed
+    setting = next(s for s in (RIGHT, CURVED, EVERY_TERM) if claim.on(s))
+    assert claim.check(setting).passed
+    assert not replace(claim, formula=wrong_formula(claim)).check(setting).passed
+
+
+@pytest.mark.parametrize(
+    ("setting", "words"),
+    [
+        (FROM_A_FLAW, ["Lemma 1", "Lemma 3", "Lemma 4"]),
+        (CURVED, ["kernel", "stationary", "cost rate"]),
+        (EVERY_TERM, ["auto: sf", "straight", "kernel", "renewal"]),
+    ],
+    ids=["an initial defect", "a level exponent", "every term"],
+)
+def test_checks_hold_beyond_the_papers_model(setting, words):
+    checks = [claim.check(setting) for claim in CLAIMS if any(x in claim.text for x in words)]
+    assert len(checks) >= len(words)
+    assert [check for check in checks if not check.passed] == []
+
+
+def test_a_check_that_needs_the_papers_model_says_so():
+    skipped = [claim.text.split(":")[0] for claim in CLAIMS if claim.on(EVERY_TERM) is None]
+    assert {"Lemma 1", "Lemma 3", "sweep", "sf_mp", "The stationary law is invariant"} <= {*skipped}
 
 
 @pytest.mark.parametrize("misprint", MISPRINTS, ids=lambda misprint: misprint.place)

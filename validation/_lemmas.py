@@ -1,18 +1,21 @@
 """Lemmas 1 to 7, and the survival methods, each beside a route that does not use it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import integrate, special, stats
 
 from nhppgp import ConvergenceError, Estimate, Intensity, PowerLaw
-from nhppgp._survival import lemma_1, lemma_3
+from nhppgp._survival import Chain, lemma_1, lemma_3
 from nhppgp.quadrature._types import Array
 from nhppgp.validation._claims import Z_99, Claim, Setting
 from nhppgp.validation._simulate import simulate_paths
 
 _POWERS = np.array([1, 3, 8])
+_MANY = 200  # expected arrivals, beyond which lifting a cap would make the sweep slow
 
 
 def _moderate(s: Setting) -> Array:
@@ -23,8 +26,12 @@ def _moderate(s: Setting) -> Array:
     return times
 
 
-def _mean_level(s: Setting) -> Array:
-    return lemma_1(s.chain, 1, _moderate(s)) / s.model.beta
+def _mean_level(s: Setting, lemma: Callable[[Chain, int, Array], Array]) -> Array:
+    """E[W_1] from a lemma for the mean shape. The first defect is an initial one, if any is."""
+    t, chain = _moderate(s), s.chain
+    arrived = 1.0 if chain.gaps else -np.expm1(-chain.expected(t))
+    shape = lemma(chain, 0 if chain.gaps else 1, t)
+    return np.asarray(shape / s.model.beta + s.model.initial_level * arrived)
 
 
 def _simulated_mean_level(s: Setting) -> Estimate:
@@ -33,9 +40,23 @@ def _simulated_mean_level(s: Setting) -> Estimate:
     return Estimate(first.mean(axis=0), Z_99 * stats.sem(first), "ci99", "simulation")
 
 
-def _with_arrivals(s: Setting) -> Setting | None:
-    """The new system, if enough defects arrive in it for a simulation to see."""
-    return s.new if s.new.chain.expected(_moderate(s.new)[0]) * s.new.samples > 2000 else None
+def _has_mean_level(s: Setting) -> bool:
+    return s.plain and s.model.level_exponent == 1
+
+
+def _with_defects(s: Setting) -> Setting | None:
+    """The new system, if it has enough defects for a simulation to see."""
+    s = s.new
+    if not _has_mean_level(s):
+        return None
+    return s if s.chain.gaps or s.chain.expected(_moderate(s)[0]) * s.samples > 2000 else None
+
+
+def _without_defects(s: Setting) -> Setting | None:
+    """A system that starts without defects, unless it can never get one."""
+    if not s.new.chain.expects(0.0):
+        return None
+    return replace(s.new, levels=()) if s.model.initial_defects else s.new
 
 
 def steady(s: Setting) -> Setting | None:
@@ -79,8 +100,9 @@ def _kolmogorov_mean_level(s: Setting) -> Array:
     rate, model = rate_of(s), s.model
     times = rate * _moderate(s)
     peak = times[-1] * max(model.c, 1)
-    top = min(model.max_defects or 10**9, int(peak + 10 * math.sqrt(peak) + 30))
-    growth = np.r_[0.0, model.c ** np.arange(top)]
+    top = int(s.chain.capped(peak + 10 * math.sqrt(peak) + 30))
+    present = model.initial_defects + np.arange(top + 1)
+    growth = np.where(present > 0, model.c ** (present - 1.0), 0.0)
 
     def change(_: float, state: Array) -> Array:
         flow = np.r_[0.0, state[:top], 0.0]
@@ -90,14 +112,18 @@ def _kolmogorov_mean_level(s: Setting) -> Array:
     solution = integrate.solve_ivp(
         change, (0, times[-1]), start, "DOP853", times, rtol=1e-11, atol=1e-25
     )
-    return np.asarray(solution.y[-1] * model.alpha / (rate * model.beta))
+    grown = solution.y[-1] * model.alpha / (rate * model.beta)
+    return np.asarray(grown + model.initial_level * ((present > 0) @ solution.y[:-1]))
 
 
-def _literal(s: Setting, method: str) -> Estimate:
-    try:
-        return s.life.estimate(s.times, method=method, atol=2e-4, seed=s.seed)
-    except ConvergenceError:
-        return s.life.estimate(s.times, method=method, seed=s.seed)
+def literal_sf(s: Setting, method: str) -> Estimate:
+    def compute() -> Estimate:
+        try:
+            return s.life.estimate(s.times, method=method, atol=2e-4, seed=s.seed)
+        except ConvergenceError:
+            return s.life.estimate(s.times, method=method, seed=s.seed)
+
+    return s.remember(method, compute)
 
 
 def _gamma_pair(s: Setting) -> tuple[Array, Array, Array]:
@@ -126,34 +152,52 @@ def _few_and_smooth(s: Setting) -> Setting | None:
         isinstance(law, PowerLaw) and law.shape % 1 and not s.age
     )
     chain = s.chain
-    return None if rough or chain.expected(s.times[1]) > 15 or chain.barrier > 30 else s
+    return (
+        None if rough or not s.plain or chain.expected(s.times[1]) > 15 or chain.barrier > 30 else s
+    )
 
 
 def swept_sf(s: Setting) -> Estimate:
-    return s.life.estimate(s.times, method="sweep")
+    return s.remember("sweep", lambda: s.life.estimate(s.times, method="sweep"))
 
 
-def _against_bounds(method: str) -> list[Claim]:
-    def values(s: Setting) -> Estimate:
-        return s.remember(method, lambda: swept_sf(s) if method == "sweep" else _literal(s, method))
+def _sweepable(s: Setting) -> Setting | None:
+    return s if s.chain.ageing.steady else None
 
-    name = "Lemma 6: sf" if method == "sweep" else f"{method}: sf"
+
+def _in_closed_form(s: Setting) -> Setting | None:
+    """The setting if "auto" takes it in closed form, or else its variant with c = 1 and no cap."""
+    if not _sweepable(s):
+        return None
+    if s.sf.method == "sweep" and s.chain.expected(s.times[-1]) < _MANY:
+        s = s.variant(c=1.0, max_defects=None)
+    return None if s.sf.method == "sweep" else s
+
+
+def _against_bounds(name: str, values: Callable[[Setting], Estimate]) -> list[Claim]:
+    def bounds(s: Setting) -> tuple[Array, Array]:
+        return s.remember("bounds", lambda: s.life.bounds(s.times))
+
     return [
-        Claim(
-            f"{name} is above the lower bound", values, lambda s: s.life.bounds(s.times)[0], ">=", 0
-        ),
-        Claim(
-            f"{name} is below the upper bound", values, lambda s: s.life.bounds(s.times)[1], "<=", 0
-        ),
+        Claim(f"{name}: sf is above the lower bound", values, lambda s: bounds(s)[0], ">=", 0),
+        Claim(f"{name}: sf is below the upper bound", values, lambda s: bounds(s)[1], "<=", 0),
+    ]
+
+
+def _of_literal(method: str) -> list[Claim]:
+    values = partial(literal_sf, method=method)
+    return [
+        *_against_bounds(method, values),
         Claim(f"{method}: sf matches simulation", values, lambda s: s.simulated_sf),
-    ] + [Claim(f"{method}: sf matches the sweep", values, swept_sf, rtol=0)] * (method != "sweep")
+        Claim(f"{method}: sf matches the sweep", values, swept_sf, rtol=0, on=_sweepable),
+    ]
 
 
 LEMMA_1 = Claim(
     "Lemma 1: E[W_1] matches simulation",
-    _mean_level,
+    partial(_mean_level, lemma=lemma_1),
     _simulated_mean_level,
-    on=_with_arrivals,
+    on=_with_defects,
     case=lambda s: {"t": _moderate(s)},
 )
 LEMMA_2 = Claim(
@@ -165,7 +209,7 @@ LEMMA_2 = Claim(
 )
 LEMMA_7 = Claim(
     "Lemma 7: the integrals match simulation",
-    lambda s: s.remember("qmc", lambda: _literal(s, "qmc")),
+    partial(literal_sf, method="qmc"),
     lambda s: s.simulated_sf,
     on=lambda s: s.degraded,
 )
@@ -174,13 +218,13 @@ LEMMAS = (
     LEMMA_2,
     Claim(
         "Lemma 3: E[W_1] matches Kolmogorov's equations",
-        lambda s: lemma_3(s.chain, 1, _moderate(s)) / s.model.beta,
+        partial(_mean_level, lemma=lemma_3),
         _kolmogorov_mean_level,
         rtol=1e-8,
-        on=steady,
+        on=lambda s: steady(s) if _has_mean_level(s) else None,
         case=LEMMA_1.case,
     ),
-    replace(LEMMA_7, text="Lemma 4: the integrals match simulation", on=lambda s: s.new),
+    replace(LEMMA_7, text="Lemma 4: the integrals match simulation", on=_without_defects),
     Claim("Lemma 5: f_Y / f_X rises", _ratio_slope, lambda _: 0.0, ">=", case=lambda _: {}),
     Claim(
         "Lemma 5: P(X > x) <= P(Y > x)",
@@ -190,10 +234,18 @@ LEMMAS = (
         1e-14,
         case=lambda s: {"x": _gamma_pair(s)[0]},
     ),
-    *_against_bounds("sweep")[:2],
+    *_against_bounds("Lemma 6", lambda s: swept_sf(s) if _sweepable(s) else s.sf),
     LEMMA_7,
-    _against_bounds("sweep")[2],
-    *(claim for method in ("adaptive", "simplex", "qmc") for claim in _against_bounds(method)),
+    Claim("sweep: sf matches simulation", swept_sf, lambda s: s.simulated_sf, on=_sweepable),
+    Claim("auto: sf matches simulation", lambda s: s.sf, lambda s: s.simulated_sf),
+    Claim(
+        "auto: the closed form matches the sweep",
+        lambda s: s.sf,
+        swept_sf,
+        rtol=0,
+        on=_in_closed_form,
+    ),
+    *(claim for method in ("adaptive", "simplex", "qmc") for claim in _of_literal(method)),
     Claim(
         "sf_mp: sf matches the sweep",
         lambda s: float(s.life.sf_mp(s.times[1], 15)),

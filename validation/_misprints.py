@@ -10,7 +10,7 @@ from scipy import integrate, special, stats
 
 from nhppgp import Estimate, Model, evaluate_policy
 from nhppgp.quadrature._types import Array
-from nhppgp.validation._claims import Z_99, Claim, Setting
+from nhppgp.validation._claims import Z_99, Claim, Setting, unlabelled
 from nhppgp.validation._lemmas import (
     LEMMA_1,
     LEMMA_2,
@@ -110,17 +110,13 @@ def _sweep_late(s: Setting) -> Estimate:
     return s.life.estimate(_LATE, method="sweep")
 
 
-def _unlabelled(_: Setting) -> dict[str, Any]:
-    return {}
-
-
 MISPRINTS = (
     Misprint(
         "Kernel's total mass",
         "replace if every level exceeds M",
         _printed_kernel_mass,
         "if the largest does",
-        Claim("", kernel_mass, lambda _: 1.0, case=_unlabelled),
+        Claim("", kernel_mass, lambda _: 1.0, case=unlabelled),
         STATIONARY,
     ),
     Misprint(
@@ -164,7 +160,7 @@ MISPRINTS = (
         "increasing (minus its steps <= 0)",
         lambda s: -_schedule(s),
         "non-increasing (its steps <= 0)",
-        Claim("", _schedule, lambda _: 0.0, "<=", case=_unlabelled),
+        Claim("", _schedule, lambda _: 0.0, "<=", case=unlabelled),
         EXAMPLE_1,
     ),
     Misprint(
@@ -177,7 +173,7 @@ MISPRINTS = (
             lambda s: _capped_cost(s, additional=False),
             lambda _: _PAPER_COST,
             rtol=0.03,
-            case=_unlabelled,
+            case=unlabelled,
         ),
         EXAMPLE_1,
     ),

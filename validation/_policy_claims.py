@@ -1,134 +1,191 @@
 """The kernel, the stationary law and the cost rate, each beside a route that does not use it."""
 
 import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from nhppgp import Estimate, TransitionKernel
+from nhppgp import Estimate, TransitionKernel, evaluate_policy
 from nhppgp._maintenance import next_intervals
-from nhppgp._model import chain_of
+from nhppgp._model import chain_of, scale_of
 from nhppgp._survival import Fleet
-from nhppgp.quadrature._types import Array
-from nhppgp.validation._claims import Claim, Setting
+from nhppgp.quadrature._types import Array, Integers, Mask
+from nhppgp.validation._claims import Claim, Setting, proportion, unlabelled
 from nhppgp.validation._ratio import ratio
+from nhppgp.validation._simulate import simulate_paths
 
 _STATES = 20_000  # simulated states that the kernel is applied to
-_SHARES = np.array([0.0, 0.4, 0.8])  # of the preventive level
+_SHARES = np.array([0.0, 0.4, 0.8])  # of the way from the initial to the preventive level
+_COUNTS = np.arange(1, 5)
+
+
+def _stacked(estimates: Iterable[Estimate]) -> Estimate:
+    listed = list(estimates)
+    value, error = np.transpose([(x.value, x.error) for x in listed])
+    sampled = any(x.error_kind == "ci99" for x in listed)
+    return Estimate(value, error, "ci99" if sampled else "estimate", listed[0].method)
+
+
+def _levels(s: Setting) -> Array:
+    return s.on_the_way(_SHARES, s.maintenance[0].preventive_level)
+
+
+def _worn(s: Setting) -> dict[str, Any]:
+    """A start with one defect, a third of the way to M."""
+    policy, _ = s.maintenance
+    level = s.on_the_way(np.array(1 / 3), policy.preventive_level)
+    return {"levels": [float(level)], "defect_ages": [policy.first_interval]}
 
 
 def kernel_mass(s: Setting) -> Estimate:
-    """The mass at 0 from the failure sweep, plus the survival sweep's mass for each count."""
+    """The mass at 0 from the chance of failure, plus the survival's mass for each count."""
     policy, _ = s.maintenance
-    values, errors = [], []
-    for levels in ((), (policy.preventive_level / 3,)):
-        kernel = TransitionKernel(s.model, policy, levels if policy.preventive_level else ())
-        most = s.chain.arrival_range(float(s.chain.expected(kernel.interval)), 1e-14)[1]
-        masses = kernel.joint_cdf(np.arange(most + 2), policy.preventive_level)
-        values.append(masses.value.sum())
-        errors.append(masses.error.sum() + 1e-14)
-    return Estimate(np.array(values), np.array(errors), "estimate", "sweep")
+
+    def mass(start: dict[str, Any]) -> Estimate:
+        kernel = TransitionKernel(s.model, policy, **start)
+        present = len(start["levels"]) if start else s.model.initial_defects
+        expected = float(s.chain.expected(kernel.interval))
+        most = present + chain_of(s.model, s.threshold, **start).arrival_range(expected, 1e-14)[1]
+        each = kernel.joint_cdf(np.arange(max(most, s.model.initial_defects) + 1), math.inf)
+        return Estimate(each.value.sum(), each.error.sum() + 1e-14, each.error_kind, each.method)
+
+    return _stacked(mass(start) for start in ({}, _worn(s)))
 
 
-def _some_states(s: Setting) -> tuple[Array, Array, Array]:
-    """Whole cycles of simulated stationary states, the interval after each, and its cycle."""
-    cycles, (policy, _) = s.cycles, s.maintenance
-    chosen = cycles.cycle_of_state < max(100, _STATES / cycles.inspections.mean())
-    states = cycles.states[chosen]
-    share = np.nan_to_num(states).max(axis=1) / (policy.preventive_level or 1.0)
-    return (
-        states,
-        next_intervals(policy, np.isfinite(states).sum(axis=1), share),
-        cycles.cycle_of_state[chosen].astype(float),
+def _worn_kernel(s: Setting) -> TransitionKernel:
+    return TransitionKernel(s.model, s.maintenance[0], **_worn(s))
+
+
+def _simulated_step(s: Setting) -> Estimate:
+    """The chance of each count with all levels low, just after the next inspection."""
+    interval, model = s.maintenance[0].interval(_worn(s)["levels"]), s.model
+    paths = simulate_paths(model, [interval], s.samples // 4, seed=s.seed, **_worn(s))
+    counts, largest = paths.counts[:, 0], paths.levels[:, 0].max(axis=1)
+    replaced = largest >= s.maintenance[0].preventive_level
+    counts = np.where(replaced, model.initial_defects, counts)
+    return proportion(
+        (counts[:, None] == _COUNTS) & (replaced | (largest <= _levels(s)[-1]))[:, None]
     )
+
+
+class _States(NamedTuple):
+    """Whole cycles of simulated stationary states."""
+
+    levels: Array  # (state, defect), padded with NaN
+    intervals: Array  # from each to the next inspection
+    cycles: Integers
+
+    def per_cycle(self, values: Array | Mask) -> Array:
+        return np.bincount(self.cycles, values).astype(float)
+
+    def mean(self, values: Array | Mask, tail_index: float = math.inf) -> Estimate:
+        """The stationary mean of a value that each state has."""
+        return ratio(self.per_cycle(values), np.bincount(self.cycles), tail_index)
+
+
+def _states(s: Setting, most: float = _STATES) -> _States:
+    def first_cycles() -> _States:
+        cycles, (policy, _) = s.cycles, s.maintenance
+        chosen = cycles.cycle_of_state < max(100, most / cycles.inspections.mean())
+        levels, owners = cycles.states[chosen], cycles.cycle_of_state[chosen]
+        share = np.nan_to_num(levels).max(axis=1) / policy.preventive_level
+        intervals = next_intervals(policy, np.isfinite(levels).sum(axis=1), share)
+        intervals[np.unique(owners, return_index=True)[1]] = policy.first_interval  # when new
+        return _States(levels, intervals, owners)
+
+    return s.remember(f"{most} states", first_cycles)
 
 
 def _survival(s: Setting, level: float) -> Array:
     """Lemma 7 from each of those states: sf at the next inspection, and its integral up to then."""
-    states, intervals, _ = _some_states(s)
-    result = np.zeros((2, len(states)))
-    rows = np.flatnonzero(~(states >= level).any(axis=1))
-    present = np.isfinite(states[rows])
-    gaps = s.model.beta * (level - states[rows][present])
-    for curves in Fleet(
-        chain_of(s.model, level), present.sum(axis=1), gaps, intervals.max()
-    ).curves():
-        t = intervals[rows[curves.systems]]
-        result[:, rows[curves.systems]] = curves.at(t)[0], curves.integral(t)
-    return result
 
+    def compute() -> Array:
+        levels, intervals, _ = _states(s)
+        result = np.zeros((2, len(levels)))
+        rows = np.flatnonzero(~(levels >= level).any(axis=1))
+        present = np.isfinite(levels[rows])
+        gaps = scale_of(s.model).rise(levels[rows][present], level)
+        fleet = Fleet(chain_of(s.model, level, ()), present.sum(axis=1), gaps, intervals.max())
+        for curves in fleet.curves():
+            t = intervals[rows[curves.systems]]
+            result[:, rows[curves.systems]] = curves.at(t)[0], curves.integral(t)
+        return result
 
-def _per_cycle(s: Setting, values: Array) -> Array:
-    return np.bincount(_some_states(s)[2].astype(int), values).astype(float)
-
-
-def _below_limit(s: Setting) -> Array:
-    return np.asarray(
-        s.remember("below M", lambda: _survival(s, s.maintenance[0].preventive_level)[0])
-    )
+    return s.remember(f"below {level}", compute)
 
 
 def _law_after_a_step(s: Setting) -> Estimate:
     """P(largest level <= y) after the kernel has acted on the simulated stationary states."""
-    policy, _ = s.maintenance
-    states, _, _ = _some_states(s)
-    untouched = np.isnan(states[:, 0]) * math.exp(-float(s.chain.expected(policy.first_interval)))
-    stays = [untouched, *(_survival(s, y)[0] for y in _SHARES[1:] * policy.preventive_level)]
-    visits = _per_cycle(s, np.ones(len(states)))
-    estimates = [ratio(_per_cycle(s, 1 - _below_limit(s) + each), visits) for each in stays]
-    value, error = np.transpose([(x.value, x.error) for x in estimates])
-    return Estimate(value, error, "ci99", "kernel")
+    (policy, _), states = s.maintenance, _states(s)
+    replaced = 1 - _survival(s, policy.preventive_level)[0]
+    no_arrival = math.exp(-float(s.chain.expected(policy.first_interval)))
+    untouched = np.where(np.isnan(states.levels[:, 0]), no_arrival, 0.0)
+    stays = [untouched, *(_survival(s, y)[0] for y in _levels(s)[1:].tolist())]
+    return _stacked(states.mean(replaced + each) for each in stays)
+
+
+def _simulated_law(s: Setting) -> Estimate:
+    states = _states(s, math.inf)
+    largest = np.nan_to_num(states.levels).max(axis=1)
+    return _stacked(states.mean(largest <= y, s.cycles.tail_index) for y in _levels(s)[1:])
 
 
 def semi_regenerative_cost(s: Setting) -> Estimate:
     """The paper's formula: the cost of one interval over its length, both averaged over π."""
-    _, costs = s.maintenance
-    _, intervals, _ = _some_states(s)
+    (policy, costs), states = s.maintenance, _states(s)
     working, uptime = _survival(s, s.threshold)
     paid = (
         costs.inspection
-        + costs.preventive * (working - _below_limit(s))
+        + costs.preventive * (working - _survival(s, policy.preventive_level)[0])
         + costs.corrective * (1 - working)
-        + costs.downtime * (intervals - uptime)
+        + costs.downtime * (states.intervals - uptime)
     )
-    return ratio(_per_cycle(s, paid), _per_cycle(s, intervals))
-
-
-def _maintained(s: Setting) -> Setting | None:
-    return s.new if s.policy else None
-
-
-def _markov(s: Setting) -> Setting | None:
-    """The states at inspections form a Markov chain only at a constant intensity."""
-    return (
-        s.new
-        if s.policy and s.policy.preventive_level and isinstance(s.model.arrivals, float)
-        else None
-    )
+    return ratio(states.per_cycle(paid), states.per_cycle(states.intervals))
 
 
 def _simulated_cost(s: Setting) -> Estimate:
     return s.cycles.cost_rate(s.maintenance[1])
 
 
-def _levels(s: Setting) -> Array:
-    return np.asarray(_SHARES * s.maintenance[0].preventive_level)
+def _sampled_cost(s: Setting) -> Estimate:
+    options: dict[str, Any] = {"method": "qmc", "rtol": 1e-3, "seed": s.seed}
+    return evaluate_policy(s.model, s.threshold, *s.maintenance, **options).cost_rate
 
 
-RENEWAL_COST = Claim(
-    "The renewal cost rate matches simulation",
-    lambda s: s.evaluation.cost_rate,
-    _simulated_cost,
-    on=_maintained,
-    case=lambda _: {},
-)
+def _maintained(s: Setting) -> Setting | None:
+    return s.new if s.policy else None
+
+
+def _with_states(s: Setting) -> Setting | None:
+    """The new system, if an inspection can leave a defect in place."""
+    return s.new if s.policy and s.policy.preventive_level > s.model.initial_level else None
+
+
+def _markov(s: Setting) -> Setting | None:
+    """The levels form a Markov chain only if ages and a unit's factors make no difference."""
+    return _with_states(s) if s.plain and isinstance(s.model.arrivals, float) else None
+
+
+def _on_the_grid(s: Setting) -> Setting | None:
+    return s.new if _with_states(s) and s.new.evaluation.cost_rate.method == "grid" else None
+
+
 POLICY_CLAIMS = (
     Claim(
         "The kernel has mass 1",
         kernel_mass,
         lambda _: 1.0,
         rtol=0,
-        on=_maintained,
-        case=lambda _: {"defects": np.array([0, 1])},
+        on=_with_states,
+        case=lambda s: {"defects": np.array([s.model.initial_defects, 1])},
+    ),
+    Claim(
+        "The kernel matches a simulated interval",
+        lambda s: _worn_kernel(s).joint_cdf(_COUNTS, _levels(s)[-1]),
+        _simulated_step,
+        on=_with_states,
+        case=lambda _: {"defects": _COUNTS},
     ),
     Claim(
         "The stationary law is invariant",
@@ -138,11 +195,38 @@ POLICY_CLAIMS = (
         case=lambda s: {"level": _levels(s)},
     ),
     Claim(
+        "The stationary law matches simulation",
+        lambda s: s.evaluation.largest_level_cdf(_levels(s)[1:]),
+        _simulated_law,
+        on=_with_states,
+        case=lambda s: {"level": _levels(s)[1:]},
+    ),
+    Claim(
         "The semi-regenerative cost rate matches simulation",
         semi_regenerative_cost,
         _simulated_cost,
         on=_markov,
-        case=lambda _: {},
+        case=unlabelled,
     ),
-    RENEWAL_COST,
+    Claim(
+        "The renewal cost rate matches simulation",
+        lambda s: s.evaluation.cost_rate,
+        _simulated_cost,
+        on=_maintained,
+        case=unlabelled,
+    ),
+    Claim(
+        "The chance that a cycle ends in failure matches simulation",
+        lambda s: s.evaluation.corrective_probability,
+        lambda s: proportion(s.cycles.failed),
+        on=_maintained,
+        case=unlabelled,
+    ),
+    Claim(
+        "grid: the cost rate matches qmc",
+        lambda s: s.evaluation.cost_rate,
+        _sampled_cost,
+        on=_on_the_grid,
+        case=unlabelled,
+    ),
 )
