@@ -9,6 +9,9 @@ from scipy import integrate, special
 
 import nhppgp as ng
 from nhppgp._laws import Supplied
+from nhppgp._model import chain_of
+from nhppgp._survival.sweep.refinement import Sweeps
+from nhppgp._survival.sweep.resolution import SURVEY
 
 
 def sf(function, breaks=()):
@@ -94,3 +97,14 @@ def test_the_knots_of_a_table_are_found_one_after_another(table):
 @pytest.mark.parametrize("function", [np.sqrt, np.exp, lambda t: 2 + np.sin(300 * t)])
 def test_a_smooth_span_is_left_whole(function):
     assert Supplied(function).smooth_span(0.0, 2.0) == 2.0
+
+
+def test_a_table_needs_no_more_panels_without_its_breaks():
+    panels, values = [], []
+    for breaks in (AGES[1:], ()):
+        model = ng.Model(ng.Intensity(lambda t: np.interp(t, AGES, RATES), breaks), 1, 1, 1.01)
+        curve = Sweeps(chain_of(model, 8)).up_to(SURVEY, 2.0)
+        panels.append(len(curve.pieces))
+        values.append(curve.pieces[-1].last)
+    assert panels[1] <= panels[0] + 2
+    assert values[1] == pytest.approx(values[0], abs=1e-12)

@@ -40,6 +40,10 @@ class Law(ABC):
         """The ages at which λ is known not to be smooth."""
         return ()
 
+    def smooth_span(self, age: float, span: float) -> float:
+        """``span``, cut short at the first jump or kink after ``age`` that is not in ``jumps``."""
+        return span
+
     def scaled(self, factor: float) -> "Law":
         """This intensity times a positive factor."""
         return Scaled(self, factor)
@@ -72,6 +76,9 @@ class Scaled(Law):
 
     def jumps(self) -> Sequence[float]:
         return self.law.jumps()
+
+    def smooth_span(self, age: float, span: float) -> float:
+        return self.law.smooth_span(age, span)
 
     @property
     def base(self) -> Law:

@@ -114,6 +114,7 @@ def longest_span(
             else None
         )
 
+    width = chain.law.smooth_span(chain.age + start, width)
     if (span := attempt(width)) is not None:
         return span
     failed = width
