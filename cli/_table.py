@@ -108,10 +108,10 @@ def table(
 
 def _precise(life: FirstPassage, times: list[str], digits: int) -> dict[str, list[Any]]:
     """sf to these significant digits, and cdf to as many decimals."""
-    from mpmath import mp
+    from nhppgp.quadrature._precision import mp, to_mpf, working_digits
 
-    with mp.workdps(digits + 10):
-        values = [life.sf_mp(t, digits) for t in times]
+    with working_digits(digits + 10):
+        values = [to_mpf(life.sf_mp(t, digits)) for t in times]
         rests = [mp.nint((1 - value) * 10**digits) / 10**digits for value in values]
         return {
             "sf": [Digits(mp.nstr(value, digits, strip_zeros=False)) for value in values],
