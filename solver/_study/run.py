@@ -121,7 +121,9 @@ def run_study(
 
     settings = {key: plain(key, value) for key, value in scenario.settings.items()}
     witnessed = has_function(scenario)
-    label = fingerprint({"task": name, "settings": settings, "options": options}, witnessed)
+    # "sweep" was once the default, and its rows meet the same tolerance as those of "auto".
+    stated = {key: value for key, value in options.items() if (key, value) != ("method", "sweep")}
+    label = fingerprint({"task": name, "settings": settings, "options": stated}, witnessed)
     columns = [*task.columns, WITNESS] if witnessed else task.columns
     header = ["study", "point", *scenario.varied(), *columns, "status", "message"]
     varied_cells = slice(2, 2 + len(scenario.varied()))

@@ -30,7 +30,7 @@ def _table(
     scenario: Scenario,
     *,
     times: Sequence[float] = (),
-    method: str = "sweep",
+    method: str = "auto",
     atol: float | None = None,
     rtol: float | None = None,
     seed: int = 0,
