@@ -13,6 +13,7 @@ MAX_DIMENSION = 21_000
 _BITS = 30
 _NET_DIMENSION = 32
 _CHUNK = 2**19  # coordinates at a time
+_KEPT, _FIRST_KEPT = 2**22, 16  # coordinates that are kept at most, and points at least
 
 
 def digitally_shifted(points: Array, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
@@ -36,6 +37,7 @@ class Replications:
         self._engines = [
             scipy.stats.qmc.Sobol(self._dimension, bits=_BITS, rng=rng) for rng in generators
         ]
+        self._kept: Array = np.empty((count, 0, self._dimension))
 
     def points(self, start: int, stop: int, n: int, stream: int = 0) -> Iterator[Array]:
         """Points ``start`` to ``stop``, powers of two, in chunks of shape (replicate, point, n).
@@ -45,14 +47,26 @@ class Replications:
         shape = len(self._engines), 1, n
         fitting = max(1, _CHUNK // (len(self._engines) * self._dimension))
         size = min(stop - start, 1 << (fitting.bit_length() - 1))
-        for engine in self._engines:
-            engine.reset()
-            if start:
-                engine.fast_forward(start)
-        for _ in range(start, stop, size):
-            block = np.stack([engine.random(size)[:, :n] for engine in self._engines])
+        for first in range(start, stop, size):
             same_for_every_chunk = np.random.default_rng([self._seed, stream])
-            yield digitally_shifted(block, same_for_every_chunk, shape)
+            yield digitally_shifted(self._block(first, size)[..., :n], same_for_every_chunk, shape)
+
+    def _block(self, first: int, size: int) -> Array:
+        """The first points are kept for all streams, since rewinding an engine is slow."""
+        stop, kept = first + size, self._kept.shape[1]
+        if stop > kept and stop * len(self._engines) * self._dimension > _KEPT:
+            return self._drawn(first, size)
+        while stop > (kept := self._kept.shape[1]):
+            self._kept = np.hstack([self._kept, self._drawn(kept, kept or _FIRST_KEPT)])
+        return self._kept[:, first:stop]
+
+    def _drawn(self, first: int, size: int) -> Array:
+        for engine in self._engines:
+            if engine.num_generated > first:
+                engine.reset()
+            if skipped := first - engine.num_generated:
+                engine.fast_forward(skipped)
+        return np.stack([engine.random(size) for engine in self._engines])
 
 
 class Net:

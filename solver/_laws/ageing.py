@@ -42,13 +42,13 @@ class Ageing:
         ``ages`` has the shape (system, defect), and holds those at the first edge, negative for a
         defect yet to come. ``edges`` has the shape (system, span + 1).
         """
-        shapes = np.zeros(ages.shape)
-        before = np.maximum(ages, 0.0) ** self.exponent
+        shapes, before = np.zeros(ages.shape), np.maximum(ages, 0.0) ** self.exponent
         for span, rate in enumerate(rates.T):
-            lived = ages + (edges[:, span + 1] - edges[:, 0])[:, None]
-            clock = np.power(lived, self.exponent, where=lived > 0, out=np.zeros(ages.shape))
-            shapes += np.reshape(rate, (-1, 1)) * np.maximum(clock - before, 0.0)
-            before = clock
+            lived = np.maximum(ages + (edges[:, span + 1] - edges[:, 0])[:, None], 0.0)
+            born = slice(np.flatnonzero(lived.any(axis=0)).max(initial=-1) + 1)  # powers are dear
+            clock = lived[:, born] ** self.exponent
+            shapes[:, born] += np.reshape(rate, (-1, 1)) * np.maximum(clock - before[:, born], 0.0)
+            before[:, born] = clock
         return shapes
 
     @property

@@ -3,9 +3,11 @@
 import itertools
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
+from nhppgp._survival.literal.drawn import Drawn
 from nhppgp._survival.literal.integrand import Integrand
 from nhppgp.quadrature._sobol import REPLICATES, Replications, half_width
 from nhppgp.quadrature._types import Array
@@ -21,29 +23,31 @@ class Sampled:
     count: int = 0
     totals: Array = field(default_factory=lambda: np.zeros(REPLICATES))
 
+    @cached_property
+    def drawn(self) -> Drawn:
+        return Drawn(self.integrand)
+
     @property
     def means(self) -> Array:
         return self.totals / self.count
 
     @property
     def work(self) -> int:
-        return REPLICATES * self.count * (self.integrand.n + len(self.integrand.chain.gaps))
+        return REPLICATES * self.count * (self.drawn.dimension + len(self.integrand.chain.gaps))
 
     def double(self, replications: Replications) -> None:
-        n = self.integrand.n
+        n = self.drawn.dimension
         stop = 2 * self.count or 2 ** max(
             1, round(math.log2(1024 / n * self.integrand.weight**0.5))
         )
         for block in replications.points(self.count, stop, n, stream=n):
-            self.totals += (
-                self.integrand.sampled(block.reshape(-1, n)).reshape(REPLICATES, -1).sum(1)
-            )
+            self.totals += self.drawn.sampled(block.reshape(-1, n)).reshape(REPLICATES, -1).sum(1)
         self.count = stop
 
 
 def sample(parts: list[Sampled], atol: float, enough: float, seed: int) -> float:
     """Double the points of the terms that repay it best, and return the interval of the sum."""
-    replications = Replications(max(part.integrand.n for part in parts), seed)
+    replications = Replications(max(part.drawn.dimension for part in parts), seed)
     chosen = parts
     while True:
         for part in chosen:

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from nhppgp._survival.chain import Chain, refusal
-from nhppgp._survival.literal.integrand import YOUNGEST, Drawn, Integrand
+from nhppgp._survival.literal.drawn import Drawn
+from nhppgp._survival.literal.integrand import YOUNGEST, Integrand
 from nhppgp._survival.literal.sampling import Sampled, sample
 from nhppgp._survival.mixture import over_units
 from nhppgp._survival.tolerance import Tolerance
@@ -102,12 +103,11 @@ class Series:
         kept = weights > 10 * size / len(counts)
         tail = steepest * (2 * size + float(weights[~kept].sum()))  # for the terms left out
 
-        terms, sampled, drawn = [], [], []
+        terms, sampled = [], []
         for n, weight in zip(counts[kept].tolist(), weights[kept].tolist(), strict=True):
             integrand = self._integrand(chain, t, n, weight, size)
             if (term := self._computed(integrand, atol / 10, size)) is None:
-                sampled.append(Sampled(Drawn(integrand)))  # type: ignore[arg-type]
-                drawn.append(integrand)
+                sampled.append(Sampled(integrand))
             else:
                 terms.append(term)
 
@@ -115,8 +115,8 @@ class Series:
         if not sampled:
             return Estimate(value, error, "estimate", self.method, tuple(terms))
         spread = sample(sampled, 0.95 * max(atol - error, atol / 2), 0.9 * enough, self.seed)
-        for integrand, part in zip(drawn, sampled, strict=True):
-            terms.append(_term(integrand, part.means.mean(), 0.0, "qmc", size))
+        for part in sampled:
+            terms.append(_term(part.integrand, part.means.mean(), 0.0, "qmc", size))
             value, error = value + terms[-1].value, error + terms[-1].error
             terms[-1] = terms[-1]._replace(error=terms[-1].error + float(half_width(part.means)))
         method = "qmc" if self.method == "qmc" else f"{self.method}+qmc"
@@ -138,7 +138,7 @@ class Series:
         """A term without sampling, as a mean over the units if they differ; or None."""
         chain, t, n = integrand.chain, integrand.t, integrand.n
         name = self.method if n else "exact"
-        if not chain.scatter or (n == 0 and Drawn(integrand).n == 0):
+        if not chain.scatter or (n == 0 and Drawn(integrand).dimension == 0):
             result = self._deterministic(integrand, atol)
             return None if result is None else _term(integrand, *result, name, size)
         factors = bool(chain.scatter.growth) + bool(chain.scatter.arrivals)
