@@ -25,6 +25,7 @@ from nhppgp.quadrature._types import Array
 _STEP = 0.5  # standard errors: short enough for a slope, and long against numerical error
 _NO_SCATTER = 1e-4  # and any less changes no digit of a band
 _EXPONENTS = ("age_exponent", "level_exponent")
+_RTOL = 1e-4  # of a moved model's probabilities
 _RESOLVED = 10  # times its error that a probability must be, for its changes to count
 
 
@@ -148,13 +149,14 @@ def life_band(
     """The band of "cdf" or "sf" at the times ``t``, or of "ppf" at the probabilities ``t``."""
     checks.one_of("quantity", of, ("cdf", "sf", "ppf"))
     band = Band(model, covariance, level)
-    lives = [FirstPassage(life_of(each)) for each in band.models]
+    lives = [life_of(each) for each in band.models]
     if of == "ppf":
-        low, high = band.times([life.ppf(t) for life in lives])
+        low, high = band.times([FirstPassage(life).ppf(t) for life in lives])
         return low[()], high[()]
 
     t = checks.array("t", t)
-    low, high, early = np.empty(t.shape), np.empty(t.shape), np.less(lives[0].cdf(t), 0.5)
+    low, high = np.empty(t.shape), np.empty(t.shape)
+    early = np.less(FirstPassage(lives[0]).cdf(t), 0.5)
     for tail, times in ("cdf", early), ("sf", ~early):
         if times.any():
             least, most = _tail_band(band, lives, t[times], tail)
@@ -162,15 +164,23 @@ def life_band(
     return low[()], high[()]
 
 
-def _tail_band(band: Band, lives: list[FirstPassage], t: Array, tail: str) -> tuple[Array, Array]:
+def _tail_band(band: Band, lives: list[Life], t: Array, tail: str) -> tuple[Array, Array]:
     """Where a probability is lost in its error, the band is from 0 to that of a larger one."""
-    found = [life.estimate(t, tail) for life in lives]
-    values, errors = np.array([x.value for x in found]), np.array([x.error for x in found])
+    values, errors = _probabilities(lives, t, tail)
     low, high = band.probabilities(values)
     floors = _RESOLVED * np.maximum(errors, DEEPEST)
     if (lost := (values < floors).any(axis=0) & (t > 0) & (t < np.inf)).any():
         floor = min(_RESOLVED * max(floors[:, lost].max(), values[0, lost].max()), 0.5)
-        edge = lives[0].ppf(floor) if tail == "cdf" else lives[0].isf(floor)
-        bound = band.probabilities([life.estimate(edge, tail).value for life in lives])[1]
-        low[lost], high[lost] = 0.0, bound
+        fitted = FirstPassage(lives[0])
+        edge = fitted.ppf([floor]) if tail == "cdf" else fitted.isf([floor])
+        low[lost], high[lost] = 0.0, band.probabilities(_probabilities(lives, edge, tail)[0])[1]
     return low, high
+
+
+def _probabilities(lives: list[Life], t: Array, tail: str) -> tuple[Array, Array]:
+    """Values and errors. The moved models need few digits, but as deep into the tail."""
+    found = [FirstPassage(lives[0]).estimate(t, tail)]
+    for life in lives[1:]:
+        _, relative, deepest = getattr(life.promise, tail)
+        found.append(FirstPassage(life).estimate(t, tail, atol=relative * deepest, rtol=_RTOL))
+    return np.array([x.value for x in found]), np.array([x.error for x in found])
