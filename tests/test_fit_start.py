@@ -53,6 +53,15 @@ def test_defects_that_arrive_start_at_the_initial_level_too(later, level):
     assert (model.initial_defects, model.initial_level) == (1, level)
 
 
+def test_named_defects_that_seem_to_be_initial_get_a_hint():
+    rows = [(k, t + 1, "crack", x) for k, row in enumerate(LEVELS) for t, x in enumerate(row)]
+    assert any("--fix initial_defects=1" in note for note in ng.fit(pits(*rows)).notes)
+    stated = ng.fit(pits(*rows), fixed={"initial_defects": 1})
+    assert stated.parameters == pytest.approx(ng.fit(one_defect(LEVELS, (1, 2, 3))).parameters)
+    with pytest.raises(ValueError, match="finds 1 of the 2 initial defects"):
+        ng.fit(pits(*rows), fixed={"initial_defects": 2})
+
+
 @pytest.mark.parametrize(("level", "message"), [(4, "below the initial"), (3.8, "--resolution")])
 def test_readings_must_lie_above_the_initial_level(level, message):
     with pytest.raises(ValueError, match=message):

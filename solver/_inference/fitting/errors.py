@@ -11,15 +11,16 @@ from nhppgp._inference.fitting.profile import Profile
 from nhppgp._inference.parameters import SCATTERS
 from nhppgp.quadrature._types import Array
 
-_FARTHEST = 30.0  # that the end of a scatter's interval counts, in its coordinate
+_FARTHEST = 10.0  # that the end of a scatter's interval counts, in its coordinate
 
 
 def with_profiled_zeros(problem: Problem, best: Maximum) -> Maximum:
     """The curvature says little about a scatter of 0, so its variance comes from its interval."""
     covariance = best.covariance.copy()
     for k in np.flatnonzero(best.pinned & np.isin(problem.free, SCATTERS)).tolist():
-        end = Profile(problem, best).end(k, _FARTHEST, 0.95)
-        covariance[k, k] = (end / 1.96) ** 2
+        name = problem.free[k]
+        error = problem.value(name, Profile(problem, best).end(k, _FARTHEST, 0.95)) / 1.96
+        covariance[k, k] = (2 * error**2 / problem.noise[name]) ** 2  # see covariance_of
     return best._replace(covariance=covariance)
 
 

@@ -7,6 +7,8 @@ import numpy as np
 from nhppgp._inference.likelihood import one_defect_from_the_start
 from nhppgp._records import Records
 
+_MANY = 5  # later inspections that find nothing new, before it looks like more than chance
+
 
 class Origin(NamedTuple):
     """``initial_defects`` and ``initial_level``, and what the user should know about them."""
@@ -52,6 +54,11 @@ def origin_of(records: Records, level: float | None, stated_defects: float | Non
                 "Units with no row at time 0 are taken to start without defects, unless "
                 f"initial_defects is fixed: {unlisted:,}."
             )
+        if not len(counts) and (each := _only_at_first(records)):
+            notes.append(
+                "No defect appears after its unit's first inspection. If they were there from new, "
+                f"pass --fix initial_defects={each}."
+            )
 
     if level is None and len(starts):
         level = float(starts.mean() if np.ptp(starts) else starts[0])
@@ -71,6 +78,14 @@ def origin_of(records: Records, level: float | None, stated_defects: float | Non
             f"Units with no row at time 0 are taken to start at {level:.6g}: {len(later):,}."
         )
     return Origin(defects, level or 0.0, unseen, tuple(notes))
+
+
+def _only_at_first(records: Records) -> int:
+    """The count of defects, if every one of many inspections finds the same; else 0."""
+    _, time, _, inspection, _ = records.history
+    counts = np.bincount(inspection, minlength=len(time))
+    repeated = len(time) - len(records.units) >= _MANY
+    return int(counts[0]) if repeated and not np.ptp(counts) else 0
 
 
 def start_problems(records: Records, origin: Origin, flat_allowed: bool) -> list[str]:
