@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from cases import COSTS, ROOT, rows_of
 from numpy.testing import assert_allclose
-from scipy import integrate, special, stats
+from scipy import integrate, optimize, special, stats
 from scipy.interpolate import interp1d
 
 import nhppgp as ng
@@ -310,3 +310,29 @@ def test_plots_state_the_mass_of_new_systems_and_start_at_the_initial_level():
     ax = plot.sample_path(range(4), [[0], [0], [2], [math.inf]], threshold=6, initial_level=1)
     assert_allclose(ax.lines[0].get_ydata()[:3], [math.nan, 1, 2])
     assert ax.lines[0].get_ydata()[3] > ax.get_ylim()[1] > 6
+
+
+def test_the_best_age_of_replacement_with_scatter_and_ageing():
+    """One defect with growth scatter has a life whose law is the incomplete beta function."""
+    model = replace(ONE_DEFECT, age_exponent=1.2, growth_scatter=0.25)
+
+    def cdf(t):
+        return special.betaincc(1.3 * t**1.2, 16, 7.5 / (7.5 + 16))
+
+    def cost(t):
+        return (350 + 100 * cdf(t) + 400 * integrate.quad(cdf, 0, t)[0]) / t
+
+    exact = optimize.minimize_scalar(cost, bounds=(1, 9))
+    rows = ng.study(
+        model,
+        6,
+        {"preventive_level": [0]},
+        task="optimum",
+        policy=POLICY,
+        costs=replace(COSTS, downtime=400),
+        vary="first_interval",
+        jobs=1,
+    )
+    (best,) = rows
+    assert best["best_first_interval"] == pytest.approx(exact.x, rel=0.02)
+    assert best["cost_rate"] == pytest.approx(exact.fun, rel=2e-4)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nhppgp import _checks as checks
+from nhppgp._maintenance.cycle import Problem
 from nhppgp._maintenance.evaluate import PolicyEvaluation, evaluate_policy, pose, require_method
 from nhppgp._maintenance.policy import Costs, Policy, check_level
 from nhppgp._maintenance.search.descent import Progress, Search, Space
@@ -16,6 +17,7 @@ from nhppgp._survival import FirstPassage, Tolerance
 from nhppgp.quadrature._estimate import ConvergenceError, Estimate
 
 VARIABLES = ("first_interval", "preventive_level", "count_factor")
+_OUTLIVING = 0.01  # the share of failures that come after the longest interval that is tried
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,9 +76,10 @@ def optimize_policy(
         ]
     )
     surface = Surface(model, threshold, costs, method, checks.whole("seed", seed, 0))
-    require_method(model, pose(model, threshold, policy, surface.life), method)
+    problem = pose(model, threshold, policy, surface.life)
+    require_method(model, problem, method)
     levels = float(model.initial_level), float(checks.positive("threshold", threshold))
-    ranges = _ranges(surface, levels, policy, vary, bounds or {}, periodic)
+    ranges = _ranges(problem, levels, vary, bounds or {}, periodic)
     search = Search(surface, Space(policy, ranges, periodic), limits, progress)
 
     point = search.globally()
@@ -107,14 +110,14 @@ def optimize_policy(
 
 
 def _ranges(
-    surface: Surface,
+    problem: Problem,
     levels: tuple[float, float],
-    policy: Policy,
     vary: Iterable[str],
     bounds: Mapping[str, tuple[float, float]],
     periodic: bool,
 ) -> dict[str, tuple[float, float]]:
     """The bounds of each variable, checked. ``levels`` are the initial one and the threshold."""
+    policy = problem.policy
     vary = [vary] if isinstance(vary, str) else list(dict.fromkeys(vary))
     for name in (*vary, *bounds):
         checks.one_of("variable", name, VARIABLES)
@@ -122,7 +125,7 @@ def _ranges(
         raise ValueError("vary must name at least one variable, and each that has bounds")
     ranges = {"preventive_level": levels, "count_factor": (0.05, 1.0)}
     if "first_interval" in set(vary) - set(bounds):
-        longest = max(float(FirstPassage(surface.life).isf(0.01)), 1.5 * policy.first_interval)
+        longest = _longest_interval(problem)
         shortest = min(policy.min_interval, longest / 50) if periodic else policy.min_interval
         ranges["first_interval"] = float(shortest), longest
     for name, stated in bounds.items():
@@ -134,3 +137,19 @@ def _ranges(
     for corner in (0, 1):
         check_level(Space(policy, ranges, periodic).policy(np.full(len(vary), corner)), levels[1])
     return ranges
+
+
+def _longest_interval(problem: Problem) -> float:
+    """When nearly all failures have happened, and beyond the stated interval in any case."""
+    life, longest = FirstPassage(problem.life), 1.5 * problem.policy.first_interval
+
+    def rough_sf(t: float) -> float:
+        return float(life.estimate(t, atol=_OUTLIVING / 3))
+
+    never = rough_sf(math.inf) if problem.limit == 0 and problem.chain.c < 1 else 0.0
+    left = min(never + _OUTLIVING, 1.0)
+    if problem.swept:
+        return max(float(life.isf(left)), longest)
+    while rough_sf(longest) > left:  # an accurate quantile would take as long as the search
+        longest *= 1.5
+    return longest
