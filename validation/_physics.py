@@ -22,7 +22,7 @@ def draw_units(model: Model, rng: np.random.Generator, size: int) -> Units:
     """New units. Without scatter this takes no random numbers."""
 
     def factor(variation: float) -> Array:
-        if not variation:
+        if variation < 1e-20:  # no double could tell the factor from 1
             return np.ones(size)
         return np.maximum(rng.gamma(variation**-2, variation**2, size), _LEAST)
 

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 from nhppgp._maintenance import tails
 from nhppgp._survival import Chain
-from nhppgp.quadrature._special import poisson_range
 from nhppgp.quadrature._types import Array
 
 MAX_INSPECTIONS = 5_000
@@ -16,8 +15,9 @@ class TooLarge(ValueError):
     """The policy gives cycles past the limits on size."""
 
 
-def too_many_defects() -> TooLarge:
-    return TooLarge(f"a cycle holds more than the limit of {MAX_CYCLE_DEFECTS:,} defects")
+def too_many_defects(chain: Chain) -> TooLarge:
+    whose = ", for some units under this scatter" if chain.scatter else ""
+    return TooLarge(f"a cycle holds more than the limit of {MAX_CYCLE_DEFECTS:,} defects{whose}")
 
 
 def tail_index(chain: Chain, limit: float) -> float:
@@ -61,7 +61,7 @@ def check_size(
             arrived = chain.capped(pace * float(chain.expected(t)))
             present = len(chain.gaps) + arrived
             if present > MAX_CYCLE_DEFECTS:
-                raise too_many_defects()
+                raise too_many_defects(chain)
             if limit == 0:
                 return present, 1.0
             rate = float(chain.rates(max(arrived, 1.0 - len(chain.gaps))))
@@ -73,16 +73,17 @@ def check_size(
             t, width = 1.3 * t, 0.3 * t
 
     crowd, inspections = follow(1.0, 1.0)
-    paces, stretches = chain.scatter.factors([_RARE, 0.5, 1 - _RARE], [0.5, 1 - _RARE, 0.5])
+    remedy = "raise min_interval"
     if chain.c < 1 and chain.room != 0 and not chain.endless:  # a rare crowd slows a cycle greatly
         total = chain.law.total(0.0)
-        inspections = follow(poisson_range(paces[-1] * total, _RARE)[1] / total, 1.0)[1]
+        inspections = follow(chain.arrival_range(total, _RARE)[1] / total, 1.0)[1]
+        remedy += ", or lower max_defects, since with c < 1 a unit with many defects grows slowly"
     if inspections > MAX_INSPECTIONS:
         raise TooLarge(
-            f"a cycle holds more than the limit of {MAX_INSPECTIONS:,} inspections; "
-            "raise min_interval"
+            f"a cycle holds more than the limit of {MAX_INSPECTIONS:,} inspections; {remedy}"
         )
     if chain.scatter:
+        paces, stretches = chain.scatter.factors([_RARE, 0.5, 1 - _RARE], [0.5, 1 - _RARE, 0.5])
         rare = zip(paces.tolist(), stretches.clip(1e-100, 1e12).tolist(), strict=True)
         crowd = max(follow(*unit)[0] for unit in rare)
     return crowd

@@ -138,7 +138,7 @@ def _arrivals(
     more = poisson_inverse(population.units.pace * (total - reached), net.column(coordinates.COUNT))
     number = np.minimum(more + len(columns), room - counts)
     if (counts + number).max() > _MOST_DEFECTS:
-        raise too_many_defects()
+        raise too_many_defects(problem.chain)
     for k in range(int(number.max()) - len(columns)):  # the earliest of those still to come
         share = net.column(coordinates.arrival(k + 1)) ** (1 / np.maximum(more - k, 1))
         columns.append(reached := total - (total - reached) * share)

@@ -66,15 +66,15 @@ class Particles(Tally):
             population = population.thinned(problem.chain.scatter, size * weight / peak, net.offset)
             self.record(population)
             net.reshuffle(len(population.ages))
-            interval = self._next_interval(population)
+            interval = self._next_interval(population, weight / peak)
             weights, sampled = population.weights * interval.staying(), np.ones(1, dtype=bool)
         raise ConvergenceError("some cycles hold too many inspections; raise min_interval")
 
-    def _next_interval(self, population: Population) -> Interval:
+    def _next_interval(self, population: Population, left: float) -> Interval:
         """The step from one inspection to the next, with its length and its risks added up."""
         problem, masses = self._problem, population.masses
         lengths = problem.intervals(population.counts, population.largest)
-        strides = plan_strides(problem, population, lengths)
+        strides = plan_strides(problem, population, lengths, left)
         interval = Interval(problem, self._net, population, strides * lengths)
         self._sums[1:] += np.r_[masses @ lengths, interval.score(masses * (strides == 1))]
         if (rows := np.flatnonzero(strides > 1)).size:

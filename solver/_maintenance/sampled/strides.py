@@ -18,7 +18,7 @@ from nhppgp.quadrature._types import Array
 
 _SLOW = 8.0  # times a usual unit's cycle. Strides use plain random numbers, so few may take them
 _SHORTEST = 4  # a stride costs as much as three intervals
-_TOLERANCE = 2.5e-5  # the share by which a stride's count of inspections may be off
+_TOLERANCE = 4e-5  # the share by which a stride's count of inspections may be off
 _OF_THE_GAP = 0.3  # the mean growth in one stride, or a shape of 1 if that is more
 
 
@@ -40,8 +40,11 @@ class _Plain:
         return self.rng.random(self.size)
 
 
-def plan_strides(problem: Problem, population: Population, lengths: Array) -> Array:
-    """How many intervals each system takes in its next step."""
+def plan_strides(problem: Problem, population: Population, lengths: Array, left: float) -> Array:
+    """How many intervals each system takes in its next step.
+
+    The smaller the share of the population's weight that is ``left``, the less its errors matter.
+    """
     chain, strides = problem.chain, np.ones(len(lengths))
     rows = np.flatnonzero(population.units.stretch > _SLOW**chain.ageing.exponent)
     if not rows.size:
@@ -56,7 +59,7 @@ def plan_strides(problem: Problem, population: Population, lengths: Array) -> Ar
 
     growth = shape / slow.units.stretch / np.maximum(arrivals, 1.0)
     later = problem.intervals(slow.counts + np.minimum(arrivals, 1.0), slow.largest + growth)
-    excess = (length / later - 1) ** 2 / (4 * _TOLERANCE * np.maximum(count, 1.0))
+    excess = (length / later - 1) ** 2 / (4 * _TOLERANCE / left**0.5 * np.maximum(count, 1.0))
     count = np.floor(count / np.maximum(excess, 1.0))
     strides[rows] = np.where(count >= _SHORTEST, count, 1.0)
     return strides
