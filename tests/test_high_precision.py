@@ -113,3 +113,13 @@ def test_threads_keep_their_digits_and_leave_the_settings():
     value = pickle.loads(pickle.dumps(lives[0].result()))
     assert isinstance(value, mp.mpf)
     assert abs(value - exact) < 1e-20
+
+
+@pytest.mark.parametrize("q", ["-0.77", "0", "2.5"])
+def test_a_level_exponent_keeps_every_digit(q):
+    model = ng.Model(0, 2, "1.5", initial_defects=1, initial_level="0.3", level_exponent=q)
+    with mp.workdps(50):
+        growth = mp.quad(lambda x: x ** (mp.mpf(q) - 1), ["0.3", 1, "2.1"])
+        exact = mp.gammainc(3, 0, 1.5 * growth, regularized=True)
+        life = pickle.loads(pickle.dumps(model.first_passage("2.1")))
+        assert abs(life.sf_mp("1.5", 35) / exact - 1) < 1e-35

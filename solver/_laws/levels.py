@@ -1,7 +1,11 @@
 """The scale on which levels grow as gamma processes: ``initial_level`` and ``level_exponent``."""
 
+import decimal
 import math
 from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +13,8 @@ from scipy import special
 
 from nhppgp import _checks as checks
 from nhppgp.quadrature._types import Array
+
+_DIGITS = 150  # twice the most that sf_mp gives, since the two powers may nearly cancel
 
 
 @dataclass(frozen=True)
@@ -48,10 +54,11 @@ class LevelScale:
             return np.where(low == high, 0.0, self.beta * np.sign(high - low) * size)
 
     def gap(self, level: float, threshold: float) -> float:
-        """One rise. At q = 1 it keeps every digit of the numbers as they were stated."""
+        """One rise, which remembers the digits that high precision needs."""
         if self.exponent == 1:
             return checks.product(self.beta, threshold, minus=level)
-        return float(self.rise(level, threshold))
+        rough = float(self.rise(level, threshold))
+        return _Gap(rough, self, level, threshold) if math.isfinite(rough) else rough
 
     def level(self, scaled: ArrayLike) -> Array:
         """The inverse of ``scaled``. With q < 0 a level becomes infinite after finite growth."""
@@ -67,3 +74,26 @@ class LevelScale:
     def log_slope(self, level: ArrayLike) -> Array:
         """log(β g'(level)), which turns a density on this scale into one of levels."""
         return np.asarray(math.log(self.beta) + special.xlogy(self.exponent - 1, level))
+
+
+class _Gap(checks.Exact):
+    """β (g(high) - g(low)) as a float, whose further digits are worked out when they are wanted."""
+
+    stated: tuple[LevelScale, float, float]
+
+    def __new__(cls, value: float, scale: LevelScale, low: float, high: float) -> "_Gap":
+        self = float.__new__(cls, value)
+        self.stated = scale, low, high
+        return self
+
+    def __reduce__(self) -> Any:
+        return _Gap, (float(self), *self.stated)
+
+    @cached_property
+    def fraction(self) -> Fraction:  # type: ignore[override]
+        scale, *levels = self.stated
+        with decimal.localcontext(decimal.Context(prec=_DIGITS)):
+            ratios = map(checks.exact, (scale.exponent, *levels))
+            q, low, high = (decimal.Decimal(x.numerator) / x.denominator for x in ratios)
+            growth = (high**q - low**q) / q if abs(q) > 1e-75 else (high / low).ln()
+        return checks.exact(scale.beta) * Fraction(growth)
