@@ -146,9 +146,10 @@ def parse_times(text: str) -> list[str]:
 
 def _default_times(lives: Sequence[Life]) -> list[str]:
     """At most 21 round times, by which 99% of all failures have happened."""
-    end = (
-        max(float(life.ppf(0.99 * life.cdf(math.inf))) for life in map(FirstPassage, lives)) or 1.0
-    )
+    ever = [
+        (life, life.estimate(math.inf, "cdf", rtol=1e-3).value) for life in map(FirstPassage, lives)
+    ]
+    end = max(float(life.ppf(0.99 * share)) for life, share in ever) or 1.0
     power = math.floor(math.log10(end / 20))
     step = next(step for step in (1, 2, 5, 10) if step * 10.0**power * 20 >= end)
     return [f"{k * step}e{power}" for k in range(math.ceil(end / (step * 10.0**power)) + 1)]

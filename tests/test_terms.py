@@ -155,6 +155,14 @@ def test_growth_that_freezes_with_scatter_in_arrivals():
     assert abs(found.value - exact) <= found.error + 1e-7
 
 
+@pytest.mark.parametrize("b", [1, 0.8])
+def test_quantiles_before_growth_freezes(b):
+    model = ng.Model(1, 1, 1, 0.95, arrival_scatter=0.8, age_exponent=b)
+    median = model.first_passage(2).median()
+    lives = simulate_first_passage(model, 2, 40_000, horizon=2 * median)
+    assert (lives > median).mean() == pytest.approx(0.5, abs=0.01)
+
+
 @pytest.mark.parametrize("cap", [None, 3])
 def test_every_term_at_once_against_simulation(cap):
     model = ng.Model(0.4, 1.5, 2, 1.2, cap, initial_defects=1, **EVERY_TERM)

@@ -17,6 +17,7 @@ MAX_BARRIER = 10_000
 # A function cannot be followed for ever. Once it has promised this many arrivals, so that having
 # none has a chance below 1e-17, they are taken never to end.
 _AS_GOOD_AS_ENDLESS = 40.0
+_CROWD = 3000  # equations
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,17 @@ class Chain:
     def may_freeze(self) -> bool:
         """Whether endless arrivals can slow the growth so much that the system never fails."""
         return self.c < 1 and self.room is None and self.law.total(self.age) == math.inf
+
+    @property
+    def spreads(self) -> bool:
+        """Whether the counts of the survivors may spread out, so that no chain holds them all."""
+        return bool(self.scatter.arrivals) and self.c < 1 and self.room is None
+
+    def crowded(self, t: float) -> bool:
+        """Whether they are spread so far by t that taking units one by one is quicker."""
+        if not self.spreads:
+            return False
+        return t == math.inf or self.arrival_range(float(self.expected(t)), 1e-12)[1] > _CROWD
 
     @cached_property
     def endless(self) -> bool:

@@ -41,7 +41,7 @@ class Life:
     @property
     def sweeps(self) -> Sweeps:
         """The sweeps of a chain without scatter or ageing, for what is read off their curves."""
-        sweeps = self._routes.sweep
+        (sweeps,) = self._routes.of("sweep")
         assert isinstance(sweeps, Sweeps)
         return sweeps
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from nhppgp._laws import Scatter
 from nhppgp._survival.chain import MAX_BARRIER, Chain
+from nhppgp._survival.closed import ClosedForm
 from nhppgp._survival.readings import PDF, Readings
 from nhppgp._survival.route import Route
 from nhppgp._survival.tolerance import DENSITIES, Allowance, Wanted
@@ -16,6 +17,7 @@ from nhppgp.quadrature._types import Array
 
 _ROWS = "sf", "cdf", "pdf"
 _ROUGH = 1e-6  # the error of a first look at each unit
+_SAMPLED_LOOK = 1e-3  # and where that is sampled
 _STEEPEST = 100  # t pdf, for the units that a rule leaves out
 _FINEST_SHARE = 0.2  # of the mean's relative tolerance: no unit needs to be better than this
 _CROWD = 10  # arrivals, beyond which the life changes with log ξ and not with √ξ
@@ -77,16 +79,19 @@ class Mixture(Route):
     """The mean over one factor of what the route ``inner`` gives for each unit."""
 
     def __init__(
-        self, chain: Chain, inner: Callable[[Chain], Route], name: str, *, over_arrivals: bool
+        self, chain: Chain, inner: Callable[[Chain], Route], *, over_arrivals: bool
     ) -> None:
         super().__init__(chain)
-        self.name, self._inner, self._over_arrivals = name, inner, over_arrivals
+        self._inner, self._over_arrivals = inner, over_arrivals
+        typical = inner(replace(chain, scatter=Scatter()))
+        self.name, self.error_kind = typical.name, typical.error_kind
 
     def solve(self, t: Array, wanted: Wanted, hazard_floor: float = 0.0) -> Readings:
         chain = self.chain
         factor = arrival_factor(chain, t[-1]) if self._over_arrivals else growth_factor(chain)
         density = any(name in wanted for name in DENSITIES)
         ceiling = np.array([1 + 0 * t.clip(0, 1)] * 2 + [_STEEPEST / t.clip(1e-300, 1e300)])
+        first_look = _SAMPLED_LOOK if self.error_kind == "ci99" else _ROUGH
         relative = np.zeros(ceiling.shape)
 
         def needed(values: Array, errors: Array) -> Array:
@@ -95,7 +100,7 @@ class Mixture(Route):
             return allowed
 
         def evaluate(x: float, allowed: Array | None) -> tuple[Array, Array]:
-            allowed = _ROUGH * ceiling if allowed is None else allowed
+            allowed = first_look * ceiling if allowed is None else allowed
             rows = [k for k in range(2 + density) if np.isfinite(allowed[k]).any()]
             readings = self._of_unit(factor.given(x), t, allowed, relative, rows)
             if not density:
@@ -120,7 +125,7 @@ class Mixture(Route):
             errors = risk * np.array([1 + 0 * t, 1 + 0 * t, _STEEPEST / t])
             if (errors <= allowed).all():
                 return Readings(np.array([1 + 0 * t, 0 * t, 0 * t]), errors)
-        if self.name == "sweep" and unit.first_gap > 10 * MAX_BARRIER:
+        if self.name != ClosedForm.name and unit.first_gap > 10 * MAX_BARRIER:
             raise ValueError(
                 f"with this scatter_link, units that may fail by t = {t[-1]:g} have a "
                 f"beta * threshold of {unit.first_gap:.2g}, which is past the limit"

@@ -11,7 +11,7 @@ from nhppgp._survival.tolerance import Promise
 from nhppgp.quadrature._estimate import ConvergenceError
 from nhppgp.quadrature._types import Array, Integers
 
-_SINGLE_OCTAVES = 8  # steps by a factor of 2, after which the strides double
+_SINGLE_OCTAVES = 6  # steps by a factor of 2, after which the strides double
 _MOST_STEPS = 100
 _OF_EVALUATION = 0.6  # of the allowed error; the rest is for the search
 
@@ -35,37 +35,47 @@ def searched_quantiles(
 
         return read(solve, quantity, t, allowance)
 
-    times, reached = np.full(len(targets), math.inf), np.ones(len(targets), dtype=bool)
-    if chain.may_freeze:
-        (limit,), _ = evaluate(np.array([math.inf]))
-        reached = sign * targets < sign * limit
-    if reached.any():
-        targets, allowed = targets[reached], allowed[reached]
-        rungs, values = _ladder(
-            chain, lambda t: float(evaluate(np.array([t]))[0][0]), sign, targets
+    def signed(t: float) -> float:
+        """The probability, with the sign that makes it rise."""
+        return sign * float(evaluate(np.array([t]))[0][0])
+
+    rungs, heights = _ladder(chain, signed, sign * targets)
+    above = np.searchsorted(np.maximum.accumulate(heights), sign * targets)
+    times, found = np.full(len(targets), math.inf), above < len(rungs)
+    if found.any():
+        ends = np.array([above[found] - 1, above[found]])
+        times[found] = _close_in(
+            evaluate, rungs[ends], sign * heights[ends], targets[found], allowed[found]
         )
-        above = np.searchsorted(np.maximum.accumulate(sign * values), sign * targets)
-        brackets = np.array([above - 1, above])
-        times[reached] = _close_in(evaluate, rungs[brackets], values[brackets], targets, allowed)
     return times
 
 
-def _ladder(
-    chain: Chain, evaluate: Callable[[float], float], sign: float, targets: Array
-) -> tuple[Array, Array]:
-    """Increasing times and their probabilities, from before the first target to past the last."""
-    known = {chain.time_scale: evaluate(chain.time_scale)}
-    for direction, goal in (-1, (sign * targets).min()), (1, (sign * targets).max()):
-        t, steps = chain.time_scale, 0
-        while (sign * known[t] < goal) == (direction > 0):
-            steps += 1
-            cautious = chain.supplied and direction > 0  # a function may end soon after
-            octaves = 1 if cautious else 2 ** min(max(steps - _SINGLE_OCTAVES, 0), 5)
-            if not 1e-300 < (t := t * 2.0 ** (direction * octaves)) < 1e300:
-                raise ConvergenceError("a quantile lies outside the times from 1e-300 to 1e300")
-            known[t] = evaluate(t)
+def _ladder(chain: Chain, height: Callable[[float], float], goals: Array) -> tuple[Array, Array]:
+    """Increasing times and their heights, from below the first goal to the last that is reached."""
+    known = {chain.time_scale: height(chain.time_scale)}
+
+    def climb(t: float, octaves: int) -> float:
+        if not 1e-300 < (t := t * 2.0**octaves) < 1e300:
+            raise ConvergenceError("a quantile lies outside the times from 1e-300 to 1e300")
+        known[t] = height(t)
+        return t
+
+    t, steps = chain.time_scale, 0
+    while known[t] >= goals.min():
+        t, steps = climb(t, -_stride(steps)), steps + 1
+    t, steps = chain.time_scale, 0
+    while known[t] < goals.max(initial=-math.inf):
+        if steps == _SINGLE_OCTAVES and chain.may_freeze:  # only now, since the limit is dear
+            goals = goals[goals < height(math.inf)]
+        # A user's function may end soon after the times that matter.
+        t, steps = climb(t, 1 if chain.supplied else _stride(steps)), steps + 1
     rungs = sorted(known)
     return np.array(rungs), np.array([known[t] for t in rungs])
+
+
+def _stride(steps: int) -> int:
+    """The octaves of the next step."""
+    return int(2 ** np.clip(steps - _SINGLE_OCTAVES, 0, 5))
 
 
 def _close_in(

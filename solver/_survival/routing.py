@@ -1,6 +1,6 @@
 """Which route serves which chain. This is the one place that chooses."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 from nhppgp._survival.chain import Chain
 from nhppgp._survival.closed import ClosedForm, holds
@@ -27,39 +27,42 @@ class Routes:
         """The routes to try in turn, for "auto" or "sweep"."""
         chain = self._chain
         if method == "sweep":
-            return [self.sweep]
+            return self._sweeps
         if not holds(chain):
-            return [self.sweep] if chain.ageing.steady else _literal(chain, seed)
+            return self._sweeps if chain.ageing.steady else _literal(chain, seed)
         if chain.complete or not chain.ageing.steady:
             return [_closed(chain)]
         # Under a cap the closed form is a nested integral, and the sweep is quicker.
-        return [_closed(chain), self.sweep] if chain.room is None else [self.sweep]
+        return [_closed(chain), *self._sweeps] if chain.room is None else self._sweeps
 
     @cached_property
-    def sweep(self) -> Route:
-        """It takes both factors itself, but for a link, or growth that the arrivals may freeze."""
-        chain = self._chain
-        if not chain.ageing.steady:
+    def _sweeps(self) -> list[Route]:
+        if not self._chain.ageing.steady:
             raise ValueError(
                 "the sweep needs a rate that all defects share, and with an age_exponent they have "
                 "none; use the method 'auto'"
             )
-        if chain.scatter.link or (chain.scatter.arrivals and chain.may_freeze):
-            return Mixture(chain, Sweeps, Sweeps.name, over_arrivals=True)
-        return Sweeps(chain)
+        one_by_one = Mixture(self._chain, Sweeps, over_arrivals=True)
+        return [one_by_one] if self._chain.scatter.link else _then(Sweeps(self._chain), one_by_one)
+
+
+def _then(route: Route, one_by_one: Route) -> list[Route]:
+    """Where the counts of arrivals spread without end, the far future takes units one by one."""
+    return [route, one_by_one] if route.chain.spreads else [route]
 
 
 def _closed(chain: Chain) -> Route:
     """The forms take scatter in arrivals themselves, but for a link or a cap."""
     scatter = chain.scatter
     if scatter.link or (scatter.arrivals and chain.room and not chain.complete):
-        return Mixture(chain, _closed, ClosedForm.name, over_arrivals=True)
+        return Mixture(chain, _closed, over_arrivals=True)
     if scatter.growth:
-        return Mixture(chain, ClosedForm, ClosedForm.name, over_arrivals=False)
+        return Mixture(chain, ClosedForm, over_arrivals=False)
     return ClosedForm(chain)
 
 
 def _literal(chain: Chain, seed: int) -> list[Route]:
     few = chain.room is not None and chain.room <= CHEAP_DIMENSIONS and not chain.scatter
-    methods = ["adaptive", "qmc"] if few else ["qmc"]
-    return [Literal(chain, method, seed) for method in methods]
+    sampled = partial(Literal, method="qmc", seed=seed)
+    routes = _then(sampled(chain), Mixture(chain, sampled, over_arrivals=True))
+    return [Literal(chain, "adaptive", seed), *routes] if few else routes

@@ -24,7 +24,9 @@ class Reach(NamedTuple):
 
 def reach(chain: Chain, last: float, size: float) -> Reach:
     """The first time, up to ``last``, after which sf moves by less than ``size``."""
-    if not chain.too_many(math.inf) or (chain.scatter.arrivals and not chain.may_freeze):
+    if chain.crowded(last):
+        raise ConvergenceError("the counts of defects are spread too far")
+    if not chain.too_many(math.inf) or chain.scatter.arrivals:
         return Reach(last, "asked")  # with scatter in arrivals, some units are always new
     t = float(
         chain.ageing.wait(0.0, (chain.first_gap + 10) / max(chain.rate_range(0, 0)[1], 1e-280))
@@ -81,7 +83,7 @@ def _quiet(chain: Chain, history: list[tuple[float, float]], size: float) -> boo
     def remaining(t: float, expected: float) -> float:
         """The clock's run in one more such span, times E[N c^N]."""
         clock = float(chain.ageing.elapsed(np.array([0.0, oldest + t]), t).max())
-        return clock * (present + 1 + expected) * chain.untouched((1 - c) * expected)
+        return clock * (present + 1 + expected) * math.exp((c - 1) * expected)
 
     before, now = (remaining(*point) for point in history[-2:])
     left = steepest * chain.alpha * c ** (present - 1) * now

@@ -54,11 +54,13 @@ def _crossings(chain: Chain, sweep: Sweep, goal: Goal, targets: Array, allowed: 
         return sign * piece.last >= last
 
     def crossed_or_crowded(piece: Piece) -> bool:
-        return crossed(piece) or float(chain.expected(piece.end)) > tuning.EARLY_ARRIVALS
+        many = float(chain.expected(piece.end)) > tuning.EARLY_ARRIVALS
+        return crossed(piece) or (many and not chain.spreads) or chain.crowded(piece.end)
 
     horizon = math.inf
-    # Finding the horizon looks far ahead, which a user's function may not allow.
-    if not (chain.supplied and crossed(sweep(goal, horizon, crossed_or_crowded).pieces[-1])):
+    # Finding the horizon looks far ahead, which a user's function or spreading counts do not allow.
+    wary = chain.supplied or chain.spreads
+    if not (wary and crossed(sweep(goal, horizon, crossed_or_crowded).pieces[-1])):
         horizon = _horizon(chain, goal, 1 - last if goal.failure else -last)
     for caution in range(tuning.MOST_CAUTION + 1):
         with contextlib.suppress(ConvergenceError):
