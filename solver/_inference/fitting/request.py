@@ -51,7 +51,8 @@ def request_of(
     cap = 1 if records.defects is None else None
     cap = cap if max_defects is None else checks.whole("max_defects", max_defects)
 
-    origin = origin_of(records, held.pop("initial_level", None), held.pop("initial_defects", None))
+    defects = int(held.pop("initial_defects")) if "initial_defects" in held else None
+    origin = origin_of(records, held.pop("initial_level", None), defects)
     problems = records.problems() + start_problems(records, origin, flat_allowed=bool(gauge))
     if problems := problems + ([] if gauge else records.flat_readings()):
         headline = f"the records cannot be fitted; problems: {len(problems):,}"
