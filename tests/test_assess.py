@@ -31,6 +31,16 @@ def fleet(size, most):
         (ng.Model(0.5, 1, 2, 2.5), 300, True),
         (ng.Model(2, 1, 0.5, 0.8, max_defects=10), 300, True),
         (ng.Model(0.2, 1, 1, 0.5), 300, True),
+        (
+            ng.Model(0.5, 1, 0.3, 1.2, initial_defects=2, initial_level=3, level_exponent=2),
+            300,
+            True,
+        ),
+        (
+            ng.Model(0, 1, 4, 1.2, initial_defects=1, initial_level=2, level_exponent=-0.5),
+            300,
+            True,
+        ),
         (ng.Model(ng.PowerLaw(3, 2), 1, 1, 1.1), 5, False),
     ],
 )

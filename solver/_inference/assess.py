@@ -10,9 +10,10 @@ import numpy as np
 from nhppgp import _checks as checks
 from nhppgp._laws import Constant, law_of
 from nhppgp._maintenance import Policy, check_level, next_intervals
-from nhppgp._model import Model, chain_of, refuse_terms, terms_of
+from nhppgp._model import BEYOND_THE_CHAIN, Model, chain_of, refuse_terms, scale_of
 from nhppgp._records import Inspections, records_of
 from nhppgp._survival import Fleet, reach
+from nhppgp.quadrature._special import log_gamma_p
 from nhppgp.quadrature._types import Array, Integers
 
 _ATOL = 2e-10
@@ -69,7 +70,7 @@ def assess(
     ``time_to_risk`` is when that chance reaches ``risk``. Inconsistent records are assessed as they
     stand, with the highest of duplicate levels. ``progress`` is called with the units done so far.
     """
-    refuse_terms(model, "assess", terms_of(model))
+    refuse_terms(model, "assess", BEYOND_THE_CHAIN)
     history = records_of(records).history
     threshold, horizon = (
         checks.positive("threshold", threshold),
@@ -77,7 +78,7 @@ def assess(
     )
     if not 0 < checks.finite("risk", risk) < 1:
         raise ValueError(f"risk must lie between 0 and 1, but is {risk}")
-    chain_of(model, threshold)
+    chain = chain_of(model, threshold)
     if policy:
         check_level(policy, threshold)
 
@@ -90,6 +91,9 @@ def assess(
         raise ValueError(
             f"unit {name!r} has {counts.max()} defects, but max_defects is {model.max_defects}"
         )
+    if model.level_exponent <= 0 and (latest.level <= 0).any():
+        name = records.units[int(latest.unit[latest.level.argmin()])]
+        raise ValueError(f"unit {name!r} has a level of 0, but level_exponent is not positive")
     largest = np.zeros(len(last))
     np.maximum.at(largest, latest.unit, latest.level)
 
@@ -97,6 +101,9 @@ def assess(
     results, risks = np.full((len(last), 5), math.nan), np.array([0.5, 0.05, float(risk)])
     failed = largest >= threshold
     results[failed] = 1, 0, 0, 0, 0
+    if not chain.supplied and chain.law.total(0.0) == 0:
+        gaps = scale_of(model).rise(latest.level[~failed[latest.unit]], threshold)
+        results[~failed] = _without_arrivals(model, counts[~failed], gaps, horizon, risks)
     for scale in (1.0, 0.4) if isinstance(law_of(model.arrivals), Constant) else ():
         left = np.isnan(results).any(axis=1)
         levels = latest.level[left[latest.unit]]
@@ -132,6 +139,28 @@ def assess(
     )
 
 
+def _without_arrivals(
+    model: Model, counts: Integers, gaps: Array, horizon: float, risks: Array
+) -> Array:
+    """Results from sf = ∏ P(r t, gap), which holds where no defect is to come."""
+    owners = np.repeat(np.arange(len(counts)), counts)
+    rates = model.alpha * model.c ** (counts[owners] - 1.0)
+
+    def cdf(t: Array) -> Array:
+        log_survival = log_gamma_p(rates * t[owners], gaps)
+        return np.asarray(0.0 - np.expm1(np.bincount(owners, log_survival, len(counts))))
+
+    def quantile(risk: float) -> Array:
+        log_time, step = np.zeros(len(counts)), 256.0
+        while step > 1e-13:
+            log_time += np.where(cdf(np.exp(log_time)) < risk, step, -step)
+            step /= 2
+        return np.where(counts > 0, np.exp(log_time), math.inf)
+
+    chance = cdf(np.full(len(counts), horizon))
+    return np.column_stack([chance, np.full(len(counts), 1e-12), *map(quantile, risks)])
+
+
 def _together(
     model: Model,
     threshold: float,
@@ -146,11 +175,12 @@ def _together(
     if len(counts) <= 2:
         return results
     # No unit outlives the pristine ones with the fewest and with the most defects.
+    lowest = levels.min(initial=model.initial_level)
     lives = [
-        model.first_passage(threshold, [0.0] * n).ppf(risks.max())
+        model.first_passage(threshold, [lowest] * n).ppf(risks.max())
         for n in {counts.min(), counts.max()}
     ]
-    chain, end = chain_of(model, threshold), max(horizon, 1.05 * max(lives))
+    chain, end = chain_of(model, threshold, []), max(horizon, 1.05 * max(lives))
     settled = end == math.inf  # then the curves are followed until they stand still
     if settled:
         stop, reason = reach(chain, math.inf, 1e-13)
@@ -160,7 +190,7 @@ def _together(
     expected = float(chain.expected(end))
     if chain.too_many(expected):
         return results
-    fleet = Fleet(chain, counts, model.beta * (threshold - levels), end, scale)
+    fleet = Fleet(chain, counts, scale_of(model).rise(levels, threshold), end, scale)
     if fleet.weights.work > _SOLVES_PER_UNIT * len(counts) * (1 + expected / 10):
         return results
     for curves in fleet.curves():

@@ -67,7 +67,8 @@ class Fleet:
         self._starts = np.cumsum(counts) - counts
         owners = np.repeat(np.arange(len(counts)), counts)
         steepness = np.bincount(owners, special.exp1(gaps), minlength=1).max()
-        self.weights = Weights(chain, np.unique(counts).tolist(), horizon, float(steepness), scale)
+        distinct, widest = np.unique(counts).tolist(), float(gaps.max(initial=0.0))
+        self.weights = Weights(chain, distinct, horizon, float(steepness), scale, widest)
 
     def curves(self) -> Iterator[Curves]:
         """The curves in batches, so that memory does not grow with the fleet."""

@@ -30,7 +30,7 @@ class Weights:
     """Weights on ``shapes`` for each of the ``counts``, as piecewise polynomials in time.
 
     ``chain`` describes a new system. ``steepness`` bounds -d log g / da at a = 0. ``scale``
-    multiplies the widths of the mesh.
+    multiplies the widths of the mesh. ``widest`` bounds the gaps that exceed the barrier.
     """
 
     def __init__(
@@ -40,6 +40,7 @@ class Weights:
         horizon: float,
         steepness: float,
         scale: float = 1.0,
+        widest: float = 0.0,
     ):
         self._chain, self._counts, self._horizon = chain, list(counts), horizon
         self._scale = scale
@@ -47,7 +48,7 @@ class Weights:
         crowd = max(counts) + chain.capped(self._rate * horizon)
         self._first = scale * 6 / (1 + steepness + crowd * special.exp1(chain.barrier))
         self._spacing = scale * 2.6 / (1 + math.log1p(crowd) / 3)
-        self._top = vanishing_shape(chain.barrier, _NEGLIGIBLE)
+        self._top = vanishing_shape(max(chain.barrier, widest), _NEGLIGIBLE)
         self.basis = basis(_ORDERS[1])
         self.times = _edges(horizon, self._panel_width)
         self._cells = _edges(self._top, self._cell_width)
