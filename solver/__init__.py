@@ -10,7 +10,7 @@ from nhppgp._version import __version__
 _EAGER: bool = False
 if _EAGER:
     from nhppgp._inference import Assessment, Fit, assess, fit
-    from nhppgp._laws import Intensity, LogLinear, Piecewise, PowerLaw
+    from nhppgp._laws import Gauge, Intensity, LogLinear, Piecewise, PowerLaw
     from nhppgp._maintenance import (
         Costs,
         Policy,
@@ -33,6 +33,7 @@ __all__ = [
     "Estimate",
     "FirstPassage",
     "Fit",
+    "Gauge",
     "Inspections",
     "Intensity",
     "LogLinear",

@@ -6,6 +6,7 @@ and the inverse of Λ.
 
 from nhppgp._laws.ageing import Ageing
 from nhppgp._laws.arrivals import Arrivals, Intensity, LogLinear, Piecewise, PowerLaw, law_of
+from nhppgp._laws.gauge import Gauge
 from nhppgp._laws.intensities import Constant, Exponential, Law, Power, Steps
 from nhppgp._laws.levels import LevelScale
 from nhppgp._laws.scatter import Scatter
@@ -17,6 +18,7 @@ __all__ = [
     "Arrivals",
     "Constant",
     "Exponential",
+    "Gauge",
     "Intensity",
     "Law",
     "LevelScale",

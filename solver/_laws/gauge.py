@@ -1,0 +1,76 @@
+"""What an instrument reports of a level: its error, its reporting limit and its rounding."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from nhppgp import _checks as checks
+from nhppgp.quadrature._types import Array
+
+_ON_A_STEP = 1e-9  # a limit this near a multiple of the step, in steps, is that multiple
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gauge:
+    """A reading is the level plus a normal error of size ``sd``, rounded to a multiple of ``step``.
+
+    A defect is reported if that reading is at least ``limit``. All three are in the units of the
+    levels, and the defaults are a perfect gauge, which reports every defect as it is.
+
+    >>> Gauge(sd=7.8, limit=10, step=1).cut
+    9.5
+    """
+
+    sd: float = 0.0
+    limit: float | None = None
+    step: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("sd", "step"):
+            stated = getattr(self, name)
+            size = 0.0 if stated is None else checks.non_negative(f"the gauge's {name}", stated)
+            checks.store(self, **{name: float(size)})
+        if self.limit is not None:
+            checks.store(self, limit=float(checks.finite("the gauge's limit", self.limit)))
+
+    @property
+    def cut(self) -> float:
+        """The least level plus error that is reported: the limit, as it stands before rounding."""
+        if self.limit is None:
+            return -math.inf
+        if not self.step:
+            return self.limit
+        return (math.ceil(self.limit / self.step - _ON_A_STEP) - 0.5) * self.step
+
+    def missed(self, level: ArrayLike) -> Array:
+        """The chance that a defect at this level is not reported."""
+        return np.asarray(special.ndtr(self._score(self.cut, level)))
+
+    def log_reading(self, reading: ArrayLike, level: ArrayLike) -> Array:
+        """The logarithm of a reading's density at this level, or with a step of its probability."""
+        if self.step:
+            low = self._score(np.subtract(reading, self.step / 2), level)
+            high = self._score(np.add(reading, self.step / 2), level)
+            return _log_normal_between(low, high)
+        if not self.sd:
+            raise ValueError("a gauge with neither sd nor step reads the level itself")
+        return np.asarray(
+            -(self._score(reading, level) ** 2) / 2 - math.log(self.sd * math.sqrt(2 * math.pi))
+        )
+
+    def _score(self, bound: ArrayLike, level: ArrayLike) -> Array:
+        """The error that takes the level to this bound, in standard deviations."""
+        gap = np.subtract(bound, level, dtype=float)
+        return np.asarray(gap / self.sd if self.sd else np.where(gap > 0, np.inf, -np.inf))
+
+
+def _log_normal_between(low: Array, high: Array) -> Array:
+    """log(Φ(high) - Φ(low)), worked in the lower tail, where Φ keeps its digits."""
+    mirrored = low > 0
+    lesser = special.log_ndtr(np.where(mirrored, -high, low))
+    greater = special.log_ndtr(np.where(mirrored, -low, high))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(lesser < greater, greater + np.log(-np.expm1(lesser - greater)), -np.inf)
