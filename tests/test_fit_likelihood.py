@@ -150,6 +150,19 @@ def test_the_likelihood_is_smooth_as_scatter_vanishes(scatter):
     )
 
 
+@pytest.mark.parametrize(
+    ("alpha", "shape", "b", "level"), [(50, 0.3, 0.3, 30), (300, 0.1, 1, 280), (1e4, 1, 1, 3e3)]
+)
+def test_a_birth_with_a_sharp_peak_or_a_long_tail_keeps_to_its_error(alpha, shape, b, level):
+    records = {"unit": [1], "time": [1], "defect": [1], "level": [level]}
+    fitted = held_at(ng.Model(ng.PowerLaw(1, shape), alpha, 1, age_exponent=b), records)
+    logits, step = np.linspace(-500, 500, 200_001, retstep=True)
+    growth = stats.gamma.logpdf(level, alpha * special.expit(logits) ** b)
+    arrival = math.log(shape) + shape * special.log_expit(-logits) + special.log_expit(logits) - 1
+    exact = special.logsumexp(growth + arrival, b=step)
+    assert abs(fitted.log_likelihood - exact) <= fitted.log_likelihood_error < 1e-7
+
+
 def test_each_unit_learns_its_births_and_factors():
     model, units = replace(PLAIN, **ALL), [TOGETHER, ALONE, FLAT, APART]
     records, checked = records_of(inspections(*units)), []

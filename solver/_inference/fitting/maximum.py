@@ -83,6 +83,7 @@ def maximise(problem: Problem) -> Maximum:
     for attempt in range(_ATTEMPTS):
         if attempt == _PATIENCE:
             likelihood.at(problem.model_at(point))  # raises if the sampling is to blame
+            settled = _SETTLED  # a rule, too, has an error that no step removes
         f = problem.near(point, points, seed=_ROUNDS + attempt)
         before, pinned = pinned, _pinned(f, point, covariance)
         point = np.where(pinned, 0.0, point)

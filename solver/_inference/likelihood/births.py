@@ -29,7 +29,7 @@ from nhppgp.quadrature._types import Array
 
 _SEARCH, _TABLE = 25, 49  # nodes that find one birth's density, and that describe it
 _ROUNDS = 15  # of moving the nodes, at most
-_RULE = (56, 160)  # the fewest and the most nodes for a lone birth
+_FEWEST_NODES, _POINTS_PER_NODE = 56, 12  # of the rule for a lone birth
 _PILOTS, _PILOT_POINTS = 2, 64  # trial draws that set the tilts
 _EVEN = 0.5  # standard deviations of a step, below which it needs no second
 _PILOT_DOUBT = 16  # effective points at which a pilot's step is halved, against its noise
@@ -63,8 +63,9 @@ def placement(model: Model, pieces: Pieces) -> Placement:
 
 
 def _rule(pieces: Pieces, bulk: Bulk, points: int, seed: int) -> Points:
-    """The trapezoidal rule. The seed changes its nodes a little, which shows its error."""
-    z, steps = bulk.nodes(int(np.clip(points // 4, *_RULE)) + seed % 4)
+    """The trapezoidal rule. More nodes reach further. The seed shifts both, to show the error."""
+    count = max(points // _POINTS_PER_NODE, _FEWEST_NODES)
+    z, steps = bulk.nodes(count + seed % 4, math.log(count / _FEWEST_NODES) + seed % 4 / 8)
     return Points(pieces, z, np.log(steps))
 
 

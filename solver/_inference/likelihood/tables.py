@@ -37,9 +37,9 @@ class Bulk(NamedTuple):
         moved = np.abs(self.centre - other.centre) + 2 * np.abs(self.spread - other.spread)
         return bool((moved <= other.spread).all())
 
-    def nodes(self, count: int) -> tuple[Array, Array]:
+    def nodes(self, count: int, further: float = 0.0) -> tuple[Array, Array]:
         """The nodes and weights of a trapezoidal rule in s, with z = centre + 2 spread sinh(s)."""
-        s, step = np.linspace(-_REACH, _REACH, count, retstep=True)
+        s, step = np.linspace(-_REACH - further, _REACH + further, count, retstep=True)
         z = np.clip(self.centre + 2 * self.spread * np.sinh(s), -_LARGEST, _LARGEST)
         return z, 2 * self.spread * np.cosh(s) * step
 

@@ -21,6 +21,7 @@ _REPLICATE_WORK = 200_000  # rows times points, if the records allow so few
 _MOST_HELD = 5e7  # numbers in one array over all the pieces, which comes to about 1 GB in all
 _FLAT_WORK = 50  # rows that a flat increment costs, when it is needed at many rates
 _FEWEST_POINTS = 32
+_RULE_POINTS = 2048  # enough for a lone birth, unless its density has two peaks
 _MOST_POINTS = 2**14
 # A piece's replicates are trusted while their logarithms spread by less than this. Weights so
 # uneven that they spread more may also have missed where the integrand is largest.
@@ -127,7 +128,9 @@ def _integrate(model: Model, pieces: Pieces, points: int) -> _Integrals:
     if scatter.link or (scatter.growth and len(e.flat_piece)):
         error += RULE_ERROR * len(pieces)
     if not pieces.sampled:
-        logs = replicates(_MOST_POINTS, 4 if len(pieces.births) else 1)
+        logs = replicates(_RULE_POINTS, 4 if len(pieces.births) else 1)
+        if np.ptp(logs, axis=0).max() > RULE_ERROR:
+            logs = replicates(_MOST_POINTS, 4)
         return _Integrals(logs.mean(axis=0), 0.0, error + float(np.ptp(logs, axis=0).sum()))
 
     while (logs := replicates(points, _REPLICATES)).std(axis=0, ddof=1).max() > _TRUSTED_SPREAD:
