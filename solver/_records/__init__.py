@@ -7,7 +7,7 @@ cells of each reading, and ``assemble`` turns those into names, ages and levels.
 """
 
 from nhppgp._records.dates import DATE_ORDERS
-from nhppgp._records.inspections import Inspections, Records, listing, records_of
+from nhppgp._records.inspections import Inspections, Readings, Records, listing, records_of
 from nhppgp._records.read import LAYOUTS, read_inspections
 from nhppgp._records.times import SECONDS
 
@@ -16,6 +16,7 @@ __all__ = [
     "LAYOUTS",
     "SECONDS",
     "Inspections",
+    "Readings",
     "Records",
     "listing",
     "read_inspections",
