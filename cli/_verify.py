@@ -47,9 +47,15 @@ def verify(scenario: Scenario, seed: int, destination: Destination) -> int:
 
 def _setting(scenario: Scenario) -> Setting:
     policy, costs = (scenario.policy, scenario.costs) if scenario.has_policy else (None, None)
-    levels = checks.sequence("levels", scenario.settings.get("levels", ()))
+    start: dict[str, Any] = {
+        name: checks.sequence(name, scenario.settings[name])
+        for name in ("levels", "defect_ages", "thresholds")
+        if scenario.settings.get(name) is not None
+    }
     age = checks.non_negative("age", scenario.settings.get("age", 0.0))
-    return Setting("scenario", scenario.model, scenario.threshold, levels, age, policy, costs)
+    return Setting(
+        "scenario", scenario.model, scenario.threshold, age=age, policy=policy, costs=costs, **start
+    )
 
 
 def _row(line: _verify.Line) -> dict[str, Any]:

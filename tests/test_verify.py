@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from cases import EXAMPLES, independent_chf
+from scipy import special
 
 import nhppgp as ng
 from nhppgp.validation import _verify, check_formula
-from nhppgp.validation._claims import Setting
+from nhppgp.validation._claims import Claim, Setting
 from nhppgp.validation._lemmas import LEMMAS
 from nhppgp.validation._misprints import MISPRINTS
 from nhppgp.validation._policy_claims import POLICY_CLAIMS
@@ -116,6 +117,21 @@ def test_the_command_reports_a_failure(run, monkeypatch):
     report = json.loads(result.out)
     assert (result.status, report["passed"]) == (1, False)
     assert [row["verdict"] for row in report["rows"]] == ["pass", "FAIL"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "gap", "defect_age"),
+    [("", 2.0, 0.0), ("--levels 1.5 --defect-ages 2 --thresholds 4", 2.5, 2.0)],
+)
+def test_the_command_checks_the_stated_start(run, monkeypatch, flags, gap, defect_age):
+    def closed_form(s):
+        return special.gammainc((defect_age + s.times) ** 0.8 - defect_age**0.8, gap)
+
+    monkeypatch.setattr(_verify, "LEMMAS", (Claim("sf", lambda s: s.sf, closed_form),))
+    model = "--arrivals 0 --alpha 1 --beta 1 --threshold 3 --age-exponent 0.8"
+    start = f"--initial-defects 1 --initial-level 1 {flags} --format json"
+    rows = json.loads(run("verify", *model.split(), *start.split()).out)["rows"]
+    assert [row["verdict"] for row in rows] == ["pass"] * 3 + ["not run here"] * 2
 
 
 def test_a_conjecture_gets_its_worst_case():

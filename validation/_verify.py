@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
+from nhppgp._model import terms_of
 from nhppgp.validation._check import Check
 from nhppgp.validation._claims import Setting
 from nhppgp.validation._lemmas import LEMMAS
@@ -11,6 +12,7 @@ from nhppgp.validation._limits import require_affordable
 from nhppgp.validation._misprints import MISPRINTS
 from nhppgp.validation._paper import CRACKS, EXAMPLE_1, EXAMPLE_2
 from nhppgp.validation._policy_claims import POLICY_CLAIMS
+from nhppgp.validation._term_claims import TERM_CLAIMS
 
 
 class Line(NamedTuple):
@@ -32,7 +34,8 @@ def verify(setting: Setting | None, seed: int) -> Iterator[Line]:
         require_affordable(setting)
     for each in [setting] if setting else [CRACKS, EXAMPLE_1, EXAMPLE_2]:
         each = replace(each, seed=seed)
-        for claim in LEMMAS + (POLICY_CLAIMS if each.policy else ()):
+        of_terms = TERM_CLAIMS if terms_of(each.model) else ()
+        for claim in LEMMAS + of_terms + (POLICY_CLAIMS if each.policy else ()):
             yield Line(claim.text, each.name, claim.check(each))
     for misprint in () if setting else MISPRINTS:
         each = replace(misprint.setting, seed=seed)
