@@ -2,8 +2,7 @@
 
 from collections.abc import Callable
 
-from nhppgp._maintenance import tails
-from nhppgp._survival import Chain
+from nhppgp._survival import Chain, crowding_index, growth_index, waiting_index
 from nhppgp.quadrature._types import Array
 
 MAX_INSPECTIONS = 5_000
@@ -32,10 +31,10 @@ def tail_index(chain: Chain, limit: float) -> float:
         raise ValueError(
             "a cycle may never end, because with c < 1 growth can stop for good; set max_defects"
         )
-    causes = {"wait so long for their first defect": tails.waiting_index(chain)}
+    causes = {"wait so long for their first defect": waiting_index(chain)}
     if limit > 0:
-        causes["grow so slowly under this scatter_link"] = tails.growth_index(chain)
-        causes["get so many defects, which with c < 1 grow slowly,"] = tails.crowding_index(chain)
+        causes["grow so slowly under this scatter_link"] = growth_index(chain)
+        causes["get so many defects, which with c < 1 grow slowly,"] = crowding_index(chain)
     for cause, index in causes.items():
         if index <= 1 + 1e-12:
             raise ValueError(

@@ -7,9 +7,8 @@ import scipy
 from numpy.typing import ArrayLike
 
 from nhppgp._laws import Constant
-from nhppgp._maintenance import tails
 from nhppgp._maintenance.limits import TooLarge
-from nhppgp._survival import Chain
+from nhppgp._survival import Chain, factor_shape, waiting_index
 from nhppgp.quadrature._types import Array
 
 _MAX_EMPTY = 10**7
@@ -26,7 +25,7 @@ def _no_arrival(chain: Chain, t: ArrayLike) -> Array:
 
 def first_arrival_by(chain: Chain, interval: float) -> float:
     """A time after which the wait adds nothing, or its tail is a pure power."""
-    k, last_jump = tails.factor_shape(chain), max(chain.jumps(), default=0.0)
+    k, last_jump = factor_shape(chain), max(chain.jumps(), default=0.0)
 
     def is_over(t: float) -> bool:
         if k == math.inf:
@@ -50,7 +49,7 @@ def empty_intervals(chain: Chain, interval: float) -> float:
     """The expected intervals that start without a defect: Σ_j P(no arrival by j T)."""
     if isinstance(chain.law, Constant) and not chain.scatter.arrivals:
         return -1 / math.expm1(-float(chain.expected(interval)))
-    end, index = first_arrival_by(chain, interval), tails.waiting_index(chain)
+    end, index = first_arrival_by(chain, interval), waiting_index(chain)
     terms = math.ceil(end / interval) + 1
     smooth_from = _SUMMED + math.ceil(max(chain.jumps(), default=0.0) / interval)
     if not chain.scatter.arrivals or chain.supplied or terms <= smooth_from:

@@ -12,6 +12,13 @@ from nhppgp._survival.life import FirstPassage
 from nhppgp._survival.literal import Integrand, Sampled, sample
 from nhppgp._survival.mean_levels import lemma_1, lemma_3, mean_level
 from nhppgp._survival.sweep import failure_and_downtime, reach
+from nhppgp._survival.tails import (
+    crowding_index,
+    factor_shape,
+    growth_index,
+    slowness,
+    waiting_index,
+)
 from nhppgp._survival.tolerance import DEEPEST, QUANTITIES, Accuracy, Promise, Tolerance, met
 
 __all__ = [
@@ -31,7 +38,10 @@ __all__ = [
     "Sampled",
     "Tolerance",
     "Weights",
+    "crowding_index",
+    "factor_shape",
     "failure_and_downtime",
+    "growth_index",
     "lemma_1",
     "lemma_3",
     "mean_level",
@@ -40,5 +50,7 @@ __all__ = [
     "refusal",
     "require",
     "sample",
+    "slowness",
     "survival_by_arrivals",
+    "waiting_index",
 ]

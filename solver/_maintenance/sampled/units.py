@@ -15,8 +15,8 @@ import numpy as np
 from scipy import special
 
 from nhppgp._laws import Scatter
-from nhppgp._maintenance import tails
 from nhppgp._maintenance.cycle import Problem
+from nhppgp._survival import factor_shape, slowness
 from nhppgp.quadrature._special import gamma_p
 from nhppgp.quadrature._types import Array, Integers
 
@@ -79,9 +79,7 @@ def unfollowed_share(problem: Problem) -> float:
 
 def _tilt(problem: Problem) -> tuple[float, float]:
     """k and γ. Growth does not lengthen a cycle that ends at the first defect."""
-    return tails.factor_shape(problem.chain), tails.slowness(
-        problem.chain
-    ) if problem.limit else 0.0
+    return factor_shape(problem.chain), slowness(problem.chain) if problem.limit else 0.0
 
 
 def _slowest(problem: Problem) -> float:

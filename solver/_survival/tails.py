@@ -8,7 +8,7 @@ index*: the mean length is finite if it is above 1, and the variance if it is ab
 import math
 
 from nhppgp._laws import Exponential, Power
-from nhppgp._survival import Chain
+from nhppgp._survival.chain import Chain
 
 
 def factor_shape(chain: Chain) -> float:
