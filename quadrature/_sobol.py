@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 from scipy import special
 
+from nhppgp.quadrature._spread import deviation
 from nhppgp.quadrature._types import Array, Integers
 
 REPLICATES = 32
@@ -97,7 +98,4 @@ class Net:
 def half_width(samples: Array) -> Array:
     """Half of Student's 99% interval for the mean of replicates along the first axis."""
     count = len(samples)
-    # Squares underflow below 1e-160 and overflow above 1e150. A power of two rescales exactly.
-    _, exponent = np.frexp(np.abs(samples).max(axis=0))
-    deviation = np.ldexp(np.ldexp(samples, -exponent).std(axis=0, ddof=1), exponent)
-    return np.asarray(special.stdtrit(count - 1, 0.995) * deviation / count**0.5)
+    return np.asarray(special.stdtrit(count - 1, 0.995) * deviation(samples) / count**0.5)

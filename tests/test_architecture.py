@@ -124,6 +124,7 @@ def test_the_simulator_shares_no_numerics_with_the_solver(name):
         "nhppgp._checks",
         "nhppgp._model.start_of",
         "nhppgp._laws.law_of",
+        "nhppgp.quadrature._spread",
         "nhppgp.quadrature._types",
         "nhppgp._maintenance.pose",
     )

@@ -14,6 +14,7 @@ from nhppgp import Estimate, FirstPassage
 from nhppgp import _checks as checks
 from nhppgp._study import KEYS, LIST_VALUED, Scenario
 from nhppgp._survival import QUANTITIES
+from nhppgp.quadrature._numbers import real_array
 
 _RELATIONS = ("==", "<=", ">=")
 _SLACK = {"estimate": 1.0, "ci99": 1.8}  # a 99% interval widened to about 4.6 standard errors
@@ -69,7 +70,7 @@ def compare(
 ) -> Check:
     """The worst entry. Errors of estimates add to the tolerance; arrays in ``case`` go along."""
     sides = [
-        np.asarray(x.value if isinstance(x, Estimate) else x, dtype=float)
+        real_array(claim, x.value if isinstance(x, Estimate) else x, indicator=True)
         for x in (value, reference)
     ]
     errors = sum(

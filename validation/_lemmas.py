@@ -10,6 +10,7 @@ from scipy import integrate, special, stats
 
 from nhppgp import ConvergenceError, Estimate, Intensity, PowerLaw
 from nhppgp._survival import Chain, lemma_1, lemma_3
+from nhppgp.quadrature._spread import deviation
 from nhppgp.quadrature._types import Array
 from nhppgp.validation._claims import Z_99, Claim, Setting
 from nhppgp.validation._simulate import simulate_paths
@@ -37,7 +38,9 @@ def _mean_level(s: Setting, lemma: Callable[[Chain, int, Array], Array]) -> Arra
 def _simulated_mean_level(s: Setting) -> Estimate:
     paths = simulate_paths(s.model, _moderate(s), s.samples // 2, seed=s.seed)
     first = paths.levels[:, :, :1].sum(axis=2)
-    return Estimate(first.mean(axis=0), Z_99 * stats.sem(first), "ci99", "simulation")
+    return Estimate(
+        first.mean(axis=0), Z_99 * deviation(first) / math.sqrt(len(first)), "ci99", "simulation"
+    )
 
 
 def _has_mean_level(s: Setting) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from nhppgp import Estimate
+from nhppgp.quadrature._spread import deviation
 from nhppgp.quadrature._types import Array, Integers
 
 _LIGHT_TAIL = 4.0  # above this tail index the variance itself is well estimated
@@ -16,7 +17,7 @@ _TRIALS, _TRIAL_SIZE = 4000, 500
 def ratio(top: Array, bottom: Array | Integers, tail_index: float = math.inf) -> Estimate:
     """Σ top / Σ bottom, for terms whose tails fall like t to the power of minus ``tail_index``."""
     value, count = top.sum() / bottom.sum(), len(top)
-    spread = np.std(top - value * bottom, ddof=1) / bottom.mean() / math.sqrt(count)
+    spread = deviation(top - value * bottom) / bottom.mean() / math.sqrt(count)
     width = special.stdtrit(count - 1, 0.995)
     if tail_index <= _LIGHT_TAIL:
         width = max(width, _long_tailed_width(tail_index, min(count, _TRIAL_SIZE)))

@@ -61,7 +61,7 @@ def simulate_paths(
     a level can become infinite.
     """
     size, start = checks.whole("size", size), start_of(model, levels, age, defect_ages)
-    times = np.array(checks.sequence("times", np.atleast_1d(times)))
+    times = np.array(checks.sequence("times", times if np.ndim(times) else [times]))
     grid, position = np.unique(times, return_inverse=True)
     rng = np.random.default_rng(seed)
     units, present = draw_units(model, rng, size), len(start.levels)

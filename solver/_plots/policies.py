@@ -34,7 +34,7 @@ def one_defect_density(
     New systems with one defect are a point mass, which is stated and not drawn.
     """
     ax, density = axes(ax), result.one_defect_density(edges, with_new=False).value
-    edges = np.asarray(edges, dtype=float)
+    edges = checks.array("edges", edges)
     ax.stairs(density, edges, fill=True, color=COLOURS[0])
     _state_new(ax, (result.one_defect_density(edges).value - density) @ np.diff(edges))
     return finish(ax, "level after an inspection", "stationary density, one defect")
@@ -45,7 +45,7 @@ def two_defect_density(
 ) -> Axes:
     """The stationary density of two defects, averaged on boxes, on a logarithmic scale."""
     ax, density = axes(ax), result.two_defect_density(edges, edges, with_new=False).value
-    widths = np.diff(np.asarray(edges, dtype=float))
+    widths = np.diff(checks.array("edges", edges))
     _state_new(ax, widths @ (result.two_defect_density(edges, edges).value - density) @ widths)
     if not (density > 0).any():
         raise ValueError("no inspection leaves two defects between these edges")
@@ -87,7 +87,7 @@ def cost_surface(
         changes = dict(zip(values, point, strict=True))
         return surface(changed(policy, changes, periodic=periodic), fine=False).cost_rate
 
-    grids = np.meshgrid(*(np.asarray(each, dtype=float) for each in values.values()))
+    grids = np.meshgrid(*(checks.array(name, each) for name, each in values.items()))
     rates = np.ma.masked_invalid(np.vectorize(cost)(*grids))
     marked = [getattr(policy, name) for name in values]
     labels = [_LABELS[name] for name in values]
