@@ -25,18 +25,19 @@ from nhppgp.quadrature._types import Array, Integers
 
 _TAIL = 1e-60
 _SCATTERED_TAIL = 1e-14  # a negative binomial count has far too long a tail for the other
-_AVERAGE_ATOL = 1e-7  # of the mean over units; the bounds are widened by it
+_AVERAGE_ATOL = 1e-7, 1e-3  # of the mean over one factor, and over two; it widens the bounds
 
 
 def lemma_6(chain: Chain, t: float) -> tuple[float, float]:
     """Lower and upper bounds on sf at a finite t > 0, widened by their own errors."""
     if not (chain.scatter.growth or chain.scatter.link):
-        return _bounds(chain, t)
+        return _bounds(chain, t, _SCATTERED_TAIL if chain.scatter else _TAIL)
+    atol = _AVERAGE_ATOL[bool(chain.scatter.growth and chain.scatter.link)]
 
     def of_unit(unit: Chain, allowed: Array) -> tuple[Array, Array]:
         if unit.barrier > chain.barrier and (risk := unit.failure_ceiling(t)) < allowed.min():
             return np.ones(2), np.full(2, risk)
-        return np.array(_bounds(unit, t)), np.zeros(2)
+        return np.array(_bounds(unit, t, atol * 1e-4)), np.zeros(2)
 
     # Without a link, the scatter in arrivals needs no rule.
     own = chain.scatter if chain.scatter.link else Scatter(chain.scatter.growth)
@@ -45,13 +46,13 @@ def lemma_6(chain: Chain, t: float) -> tuple[float, float]:
         replace(chain, scatter=own),
         t,
         lambda unit, allowed: of_unit(replace(unit, scatter=rest), allowed),
-        lambda _: np.array(_AVERAGE_ATOL),
+        lambda _: np.array(atol),
     )
     return max(lower - below, 0.0), min(upper + above, 1.0)
 
 
-def _bounds(chain: Chain, t: float) -> tuple[float, float]:
-    tail = _SCATTERED_TAIL if chain.scatter else _TAIL
+def _bounds(chain: Chain, t: float, tail: float) -> tuple[float, float]:
+    """The bounds where every unit has the same β. Counts rarer than ``tail`` are left out."""
     stop, reason = reach(chain, t, tail)
     if reason == "dead":
         return 0.0, tail

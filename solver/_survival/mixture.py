@@ -20,6 +20,7 @@ _ROUGH = 1e-6  # the error of a first look at each unit
 _SAMPLED_LOOK = 1e-3  # and where that is sampled
 _STEEPEST = 100  # t pdf, for the units that a rule leaves out
 _FINEST_SHARE = 0.2  # of the mean's relative tolerance: no unit needs to be better than this
+_KEPT_UNITS = 500
 _CROWD = 10  # arrivals, beyond which the life changes with log ξ and not with √ξ
 
 
@@ -43,8 +44,9 @@ def arrival_factor(chain: Chain, horizon: float) -> Factor:
     """ξ, for times up to ``horizon``."""
     scatter = chain.scatter
     expected = min(float(chain.expected(horizon)), 1e200) if horizon < math.inf else _CROWD
-    sharpness = min(expected, _CROWD) + scatter.link**2 * chain.first_gap
-    depth = 2 + math.log(max(expected / _CROWD, 1.0)) / 2
+    sharpness = _CROWD + scatter.link**2 * chain.first_gap
+    # The depth moves in whole steps, so that most horizons share their nodes.
+    depth = 2 + 2 * math.floor(math.log(max(expected / _CROWD, 1.0)) / 4)
 
     def given(x: float) -> Chain:
         unit = chain.stretched(math.exp(np.clip(-scatter.link * math.log(x), -600, 600)))
@@ -83,6 +85,7 @@ class Mixture(Route):
     ) -> None:
         super().__init__(chain)
         self._inner, self._over_arrivals = inner, over_arrivals
+        self._routes: dict[float, Route] = {}  # of the units, which keep their work
         typical = inner(replace(chain, scatter=Scatter()))
         self.name, self.error_kind = typical.name, typical.error_kind
 
@@ -102,15 +105,20 @@ class Mixture(Route):
         def evaluate(x: float, allowed: Array | None) -> tuple[Array, Array]:
             allowed = first_look * ceiling if allowed is None else allowed
             rows = [k for k in range(2 + density) if np.isfinite(allowed[k]).any()]
-            readings = self._of_unit(factor.given(x), t, allowed, relative, rows)
+            readings = self._of_unit(self._route(factor, x), t, allowed, relative, rows)
             if not density:
                 readings.errors[PDF] = ceiling[PDF]
             return readings
 
         return Readings(*average(factor.rule, evaluate, needed, ceiling))
 
+    def _route(self, factor: Factor, x: float) -> Route:
+        if len(self._routes) > _KEPT_UNITS:
+            self._routes.clear()
+        return self._routes.get(x) or self._routes.setdefault(x, self._inner(factor.given(x)))
+
     def _of_unit(
-        self, unit: Chain, t: Array, allowed: Array, relative: Array, rows: list[int]
+        self, route: Route, t: Array, allowed: Array, relative: Array, rows: list[int]
     ) -> Readings:
         def allowance(row: int) -> Allowance:
             def at(value: Array, times: Array) -> Array:
@@ -120,6 +128,7 @@ class Mixture(Route):
 
             return at
 
+        unit = route.chain
         if unit.barrier > self.chain.barrier and t[-1] < math.inf:
             risk = unit.failure_ceiling(t[-1])
             errors = risk * np.array([1 + 0 * t, 1 + 0 * t, _STEEPEST / t])
@@ -130,4 +139,4 @@ class Mixture(Route):
                 f"with this scatter_link, units that may fail by t = {t[-1]:g} have a "
                 f"beta * threshold of {unit.first_gap:.2g}, which is past the limit"
             )
-        return self._inner(unit).solve(t, {_ROWS[row]: allowance(row) for row in rows})
+        return route.solve(t, {_ROWS[row]: allowance(row) for row in rows})
