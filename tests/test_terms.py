@@ -128,10 +128,11 @@ def test_a_small_cdf_with_scatter_keeps_relative_accuracy():
         ({"arrival_scatter": 0.8}, ["mean"]),
         ({"arrival_scatter": 0.7}, ["mean", "var"]),
         ({"arrival_scatter": 0.8, "arrivals": ng.PowerLaw(1, 0.5)}, []),
+        ({"arrival_scatter": 1.2, "arrivals": ng.Intensity(lambda t: 1 + 0 * t)}, []),
+        ({"arrival_scatter": 1, "scatter_link": 1, "arrivals": ng.LogLinear(1, 1)}, []),
         ({"arrival_scatter": 3.0, "initial_defects": 1}, ["mean", "var"]),
         ({"arrival_scatter": 0.5, "initial_defects": 1, "scatter_link": 4}, []),
     ],
-    ids=str,
 )
 def test_infinite_moments_are_inf(terms, finite):
     life = ng.Model(**{"arrivals": 1, "alpha": 1, "beta": 1} | terms).first_passage(3)

@@ -5,10 +5,11 @@ from collections.abc import Collection
 
 import numpy as np
 
-from nhppgp._laws import Exponential, Power
+from nhppgp._laws import Exponential
 from nhppgp._survival.chain import Chain
 from nhppgp._survival.closed import present
 from nhppgp._survival.mixture import over_units
+from nhppgp._survival.tails import growth_index, life_index
 from nhppgp._survival.tolerance import DENSITIES
 from nhppgp.quadrature._types import EPS, Array
 
@@ -59,7 +60,7 @@ def _final_hazard(chain: Chain) -> float:
     The survivors are those with the fewest defects. With scatter in arrivals they have a ξ near 0.
     """
     law, scatter, slowing = chain.law, chain.scatter, chain.ageing.exponent < 1
-    if scatter.link > 0 and math.isfinite(tail_index(chain)):
+    if scatter.link > 0 and math.isfinite(growth_index(chain)):
         return 0.0
     if not slowing and chain.gaps:
         return math.inf
@@ -72,45 +73,6 @@ def _final_hazard(chain: Chain) -> float:
 
 def finite_moment(chain: Chain, power: int) -> bool:
     """Whether E[T^power] is finite."""
-    return (
-        not chain.may_freeze and (bool(chain.gaps) or chain.endless) and power < tail_index(chain)
-    )
-
-
-def tail_index(chain: Chain) -> float:
-    """The p in sf(t) ~ t^-p, for a system that is sure to fail; inf if sf falls faster than that.
-
-    Only scatter in arrivals gives such a tail. P(ξ < x) goes as x^k, and a unit with a small ξ
-    lives for a time ξ^-e, so p = k / e.
-    """
-    scatter, b = chain.scatter, chain.ageing.exponent
-    if not scatter.arrivals:
-        return math.inf
-    k = 1 / scatter.variance
-    growing = max(scatter.link, 0.0) / b
-    if chain.gaps and not growing and chain.c >= 1:
-        return math.inf
-    waiting = 1 / _power_of_arrivals(chain) if chain.endless else math.inf
-    if chain.c > 1 and chain.room is None:  # a few arrivals speed up any growth
-        growing = min(growing, waiting)
-    slowness = growing if chain.gaps else max(growing, waiting)
-    index = k / slowness if slowness else math.inf
-    if chain.c < 1 and chain.room is None and (total := chain.law.total(chain.age)):
-        # The count has a geometric tail, and each arrival lengthens the life by a factor.
-        index = min(index, b * math.log1p(k / total) / -math.log(chain.c))
-    return index
-
-
-def _power_of_arrivals(chain: Chain) -> float:
-    """The s in Λ(t) ~ t^s. A function is judged where it has given a million arrivals."""
-    law = chain.law
-    if isinstance(law, Power):
-        return law.shape
-    if isinstance(law, Exponential) and law.growth > 0:
-        return math.inf
-    if not chain.supplied:
-        return 1.0
-    t = max(chain.time_scale, *chain.jumps(), 0.0)
-    while chain.expected(t) < 1e6:
-        t *= 2
-    return round(math.log2(float(chain.expected(2 * t) / chain.expected(t))), 3)
+    freezes = chain.c < 1 and chain.room is None and chain.endless
+    sure = not freezes and (bool(chain.gaps) or chain.endless)
+    return sure and power < life_index(chain) - 1e-12

@@ -1,7 +1,7 @@
-"""The long cycles that scatter in arrivals brings.
+"""The long lives and cycles that scatter in arrivals brings.
 
 A unit's factor ξ is gamma with shape k = 1 / scatter², so P(ξ < x) falls only like x^k. If such a
-unit's cycle lasts about ξ^(-γ), then P(length > t) falls like t^(-k/γ). That power is the *tail
+unit lasts about ξ^(-γ), then P(length > t) falls like t^(-k/γ). That power is the *tail
 index*: the mean length is finite if it is above 1, and the variance if it is above 2.
 """
 
@@ -9,6 +9,8 @@ import math
 
 from nhppgp._laws import Exponential, Power
 from nhppgp._survival.chain import Chain
+
+_MANY = 1e6
 
 
 def factor_shape(chain: Chain) -> float:
@@ -31,9 +33,10 @@ def slowness(chain: Chain) -> float:
     if chain.room is not None or chain.supplied or not chain.endless:
         return alone
     power = _arrival_power(chain)
-    # A crowd of defects ends the cycle soon after it starts to gather, if it speeds up the growth
-    # or gathers exponentially.
-    return min(alone, 1 / power) if chain.c > 1 or power == math.inf else alone
+    if chain.c > 1:  # a crowd of defects speeds up any growth soon after it starts to gather
+        return min(alone, 1 / power)
+    # Of exponentially many defects, one jumps a gap y within a time of about y.
+    return min(alone, chain.scatter.link) if power == math.inf else alone
 
 
 def growth_index(chain: Chain) -> float:
@@ -48,8 +51,26 @@ def crowding_index(chain: Chain) -> float:
     """
     if chain.c >= 1 or chain.room is not None or not chain.scatter.arrivals:
         return math.inf
-    rarity = math.log1p(factor_shape(chain) / chain.law.total(0.0))
+    if not (total := chain.law.total(chain.age)):
+        return math.inf
+    rarity = math.log1p(factor_shape(chain) / total)
     return rarity * chain.ageing.exponent / -math.log(chain.c)
+
+
+def life_index(chain: Chain) -> float:
+    """The tail index of the life of a system that is sure to fail."""
+    waiting = waiting_index(chain)
+    if chain.supplied and chain.scatter.arrivals and not chain.gaps:
+        waiting = factor_shape(chain) * _observed_power(chain)
+    return min(waiting, growth_index(chain), crowding_index(chain))
+
+
+def _observed_power(chain: Chain) -> float:
+    """The p with which a function's Λ grows like t^p, where it has given many arrivals."""
+    t = max(chain.time_scale, *chain.jumps(), 0.0)
+    while chain.expected(t) < _MANY and t < 1e100:
+        t *= 2
+    return round(math.log2(float(chain.expected(2 * t) / chain.expected(t))), 3)
 
 
 def _arrival_power(chain: Chain) -> float:
