@@ -5,8 +5,13 @@
 ``total`` adds up the units for fitting, and ``posterior`` looks at them one by one.
 """
 
-from nhppgp._inference.likelihood.factors import rate_moments
-from nhppgp._inference.likelihood.increments import Cases, cases_of, one_defect_from_the_start
+from nhppgp._inference.likelihood.factors import log_rate_prior, rate_moments
+from nhppgp._inference.likelihood.increments import (
+    Cases,
+    cases_of,
+    one_defect_from_the_start,
+    ragged,
+)
 from nhppgp._inference.likelihood.posterior import posteriors
 from nhppgp._inference.likelihood.total import Likelihood, Surface
 
@@ -15,7 +20,9 @@ __all__ = [
     "Likelihood",
     "Surface",
     "cases_of",
+    "log_rate_prior",
     "one_defect_from_the_start",
     "posteriors",
+    "ragged",
     "rate_moments",
 ]
