@@ -7,8 +7,9 @@ cells of each reading, and ``assemble`` turns those into names, ages and levels.
 """
 
 from nhppgp._records.dates import DATE_ORDERS
-from nhppgp._records.inspections import Inspections, Readings, Records, listing, records_of
+from nhppgp._records.inspections import Inspections, records_of
 from nhppgp._records.read import LAYOUTS, read_inspections
+from nhppgp._records.records import Readings, Records, listing
 from nhppgp._records.times import SECONDS
 
 __all__ = [

@@ -7,8 +7,8 @@ import numpy as np
 
 from nhppgp._records import names, times, values
 from nhppgp._records.cells import SPREADSHEET_ERROR, Cells
-from nhppgp._records.inspections import Readings, Records
 from nhppgp._records.missing import find_gaps
+from nhppgp._records.records import Readings, Records
 from nhppgp._records.rows import Sheet
 from nhppgp._records.wording import Log, quoted, rows_named
 from nhppgp.quadrature._types import Array, Integers, Mask

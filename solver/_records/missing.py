@@ -10,7 +10,7 @@ import numpy as np
 
 from nhppgp._records import values
 from nhppgp._records.cells import Cells
-from nhppgp._records.inspections import Readings
+from nhppgp._records.records import Readings
 from nhppgp._records.wording import Log, quoted, rows_named
 from nhppgp.quadrature._types import Array, Integers, Mask
 
