@@ -108,7 +108,7 @@ def test_columns_without_names_are_numbered(read, header):
         ("t,,B\n1,0,1", "cell B1: the column below has no name"),
         ("t,A,B\n1,0,1,2", "row 2 has 4 cells"),
         ("t,A,B\n1,,1", "unit 'A' has no levels"),
-        ("t,A,B\n1,<0.5,1", "row 2: the level '<0.5'"),
+        ("t,A,B\n1,~0.5,1", "row 2: the level '~0.5'"),
         ("time,A,time,B\n1,1,2,2", "cell C1: 'time' heads times"),
         ("t,A,Mean\n1,1,1", "summary"),
     ],

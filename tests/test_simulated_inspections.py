@@ -53,6 +53,16 @@ def test_the_reports_are_as_many_as_theory_says():
     assert set(levels) <= {k / 10 for k in range(200)}
 
 
+def test_untracked_records_have_the_same_readings_under_new_names():
+    tracked, untracked = (
+        simulate_inspections(PITS, [3, 6], 40, gauge=ng.Gauge(sd=0.2), tracked=x)
+        for x in (True, False)
+    )
+    assert sorted(levels_of(tracked)) == sorted(levels_of(untracked))
+    named = [(unit, defect) for unit, _, defect, _ in readings_of(untracked) if defect]
+    assert len(set(named)) == len(named)
+
+
 def test_names_do_not_betray_the_defects_that_were_missed():
     records = simulate_inspections(PITS, [3, 6], 40, gauge=ng.Gauge(sd=0.2, limit=1.5))
     for unit in records.units:

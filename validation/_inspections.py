@@ -26,7 +26,7 @@ def simulate_inspections(
     """The records of ``size`` new units, named 1, 2, ..., each inspected at all the ``times``.
 
     The true levels are those of ``simulate_paths`` with the same times, size and seed, whatever the
-    gauge. No unit is repaired or withdrawn.
+    gauge. No unit is repaired or withdrawn. ``Inspections.columns()`` gives the table.
 
     Parameters
     ----------
@@ -39,8 +39,6 @@ def simulate_inspections(
     """
     if gauge is not None and not isinstance(gauge, Gauge):
         raise ValueError(f"gauge must be a Gauge, not a {type(gauge).__name__}")
-    if not tracked:
-        raise ValueError("tracked=False is not supported: records name their defects")
     stated = checks.sequence("times", np.atleast_1d(times))
     if not stated or len(set(stated)) < len(stated):
         raise ValueError("times must list at least one inspection, and none twice")
@@ -53,10 +51,11 @@ def simulate_inspections(
     reported = readable & (paths.arrivals[:, None, :] <= paths.times[:, None])
     table = _table(paths.times, readings, reported, tracked)
     units = _numbered(len(readings))
-    alone = model.initial_defects == 1 and (model.arrivals == 0 or model.max_defects == 1)
-    if alone and reported.all():  # records of one defect by design name none
-        return Inspections(Records(units, None, table))
-    return Inspections(Records(units, _numbered(table.defect.max() + 1), table))
+    if tracked and model.initial_defects == 1 and (model.arrivals == 0 or model.max_defects == 1):
+        # One defect by design: such records name none, and say where it was below the limit.
+        limit = None if reported.all() else gauge.limit
+        return Inspections(Records(units, None, table, limit=limit, below=table.defect < 0))
+    return Inspections(Records(units, _numbered(table.defect.max() + 1), table, tracked=tracked))
 
 
 def _read(gauge: Gauge, levels: Array, rng: np.random.Generator) -> tuple[Array, Mask]:

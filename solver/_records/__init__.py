@@ -3,7 +3,8 @@
 ``Inspections`` is the public face of ``Records``, which is what fitting and assessment read.
 
 ``sources`` gives rows of text, a layout (``long``, ``wide`` or ``columns``) picks from them the
-cells of each reading, and ``assemble`` turns those into names, ages and levels.
+cells of each reading, and ``assemble`` turns those into names, ages and levels. ``tally`` adds
+what pipe tallies need to the long layout, and ``join`` makes one of two runs.
 """
 
 from nhppgp._records.dates import DATE_ORDERS

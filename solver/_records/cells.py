@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import compress
 
 from nhppgp._records.dates import is_date
 from nhppgp._records.rows import Flaw, Row
@@ -27,6 +28,12 @@ class Cells:
     columns: dict[str, list[str]]
     rows: list[int]
     row_of_times: int | None = None  # if they do not stand in the rows of the readings
+    others: list[bool] | None = None  # the rows that ``where`` did not pick; they have no level
+
+    def take(self, kept: list[bool]) -> "Cells":
+        columns = {role: list(compress(cells, kept)) for role, cells in self.columns.items()}
+        others = None if self.others is None else list(compress(self.others, kept))
+        return Cells(columns, list(compress(self.rows, kept)), self.row_of_times, others)
 
     @property
     def time_rows(self) -> list[int]:

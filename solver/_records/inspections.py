@@ -1,7 +1,11 @@
 """``Inspections``, the public face of ``Records``."""
 
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
+
+from nhppgp._records.join import joined
 from nhppgp._records.records import Records
 
 
@@ -10,7 +14,8 @@ class Inspections:
     """What inspections of some units found. Made by ``read_inspections``.
 
     ``units`` holds the names in natural order. The length is the number of readings. Printing the
-    records tells what was read, and what was skipped and why.
+    records tells what was read, and what was skipped and why. ``earlier + later`` joins two
+    runs by the names of their units.
     """
 
     _records: Records
@@ -29,9 +34,35 @@ class Inspections:
     def __str__(self) -> str:
         return self._records.summary()
 
+    def __add__(self, other: "Inspections") -> "Inspections":
+        if not isinstance(other, Inspections):
+            return NotImplemented
+        return Inspections(joined(self._records, other._records))
+
+    def columns(self) -> dict[str, list[Any]]:
+        """The long layout as a dict of lists, which a data frame and ``read_inspections`` take.
+
+        None is an empty cell. Records that are untracked must be read as such again.
+        """
+        records, readings = self._records, self._records.with_lapses
+        stating = [] if records.below is None else records.below.nonzero()[0].tolist()
+        if records.limit is not None and not stating:  # then one more row must state the limit
+            stating, extra = [len(readings.row)], readings.take(np.array([0]))
+            readings = readings.joined(extra._replace(defect=np.array([-1])))
+        unit, time, defect, level = (column.tolist() for column in readings[:4])
+        levels = [x if k >= 0 else None for k, x in zip(defect, level, strict=True)]
+        for k in stating:
+            levels[k] = f"<{records.limit!r}"
+        table: dict[str, list[Any]] = {"unit": [records.units[k] for k in unit], "time": time}
+        if records.tracked and records.defects is not None:
+            table["defect"] = [records.defects[k] if k >= 0 else None for k in defect]
+        return table | {"level": levels}
+
     def problems(self) -> list[str]:
-        """Every conflicting duplicate, level that falls and defect that vanishes, in row order."""
-        return self._records.problems()
+        """What exact readings would not show: a limit, a negative level, and then in row order
+        every conflicting duplicate, level that falls and defect that vanishes.
+        """
+        return self._records.signs_of_a_gauge() + self._records.inconsistencies()
 
 
 def records_of(inspections: Inspections) -> Records:

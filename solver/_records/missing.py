@@ -22,12 +22,35 @@ class Gaps(NamedTuple):
     lapsed: Mask  # of those, the ones that report no defect in a unit known to have one
 
 
-def find_gaps(cells: Cells, readings: Readings, units: tuple[str, ...], log: Log) -> Gaps:
-    """Here ``readings.defect`` is -1 only where a row names no defect, or the source has none."""
+def redundant(cells: Cells, readings: Readings, tracked: bool, log: Log) -> Mask:
+    """The rows that show only that a unit was inspected, where another row shows it too.
+
+    Those are the rows that ``where`` did not pick, and among untracked defects any blank one.
+    """
+    others = np.array(cells.others or np.zeros(len(cells.rows)), dtype=bool)
+    if tracked and not others.any():
+        return others
+    measured, named = ~np.isnan(readings.level), readings.defect >= 0
+    idle = others if tracked else _empty(cells, measured, named) & ~named
+    inspection = np.unique(readings.unit + 1j * readings.time, return_inverse=True)[1]
+    beside_a_defect = idle & np.isin(inspection, inspection[~idle])
+    log.skip(readings.row[beside_a_defect & ~others].tolist(), "no level, beside rows with one")
+    first = np.zeros_like(idle)
+    first[np.unique(inspection, return_index=True)[1]] = True
+    return np.asarray(beside_a_defect | (idle & ~first))
+
+
+def find_gaps(
+    cells: Cells, readings: Readings, units: tuple[str, ...], tracked: bool, log: Log
+) -> Gaps:
+    """Here ``readings.defect`` is -1 only where a row names no defect, or the source has none.
+
+    A reading below a limit has that limit for its level.
+    """
     unit, time, defect, level, row = readings
     measured, named = ~np.isnan(level), defect >= 0
     empty = _empty(cells, measured, named)
-    after_a_sighting = time > _first_time(unit, time, measured)
+    after_a_sighting = (time > _first_time(unit, time, measured)) & tracked
     if named.any():
         pair = np.unique(unit + 1j * defect, return_inverse=True)[1]
         unexplained = named & empty & (time <= _first_time(pair, time, measured))
@@ -40,6 +63,8 @@ def find_gaps(cells: Cells, readings: Readings, units: tuple[str, ...], log: Log
     missing = blank | (~measured & ~empty)
     log.skip(row[missing & ~blank].tolist(), "the reading is missing")
     log.skip(row[blank].tolist(), "a blank after a defect was seen is a missing reading")
+    if "defect" in cells.columns and (blank & ~named).any():
+        log.note("Through a gauge with a limit, such a row without a defect is no report instead.")
 
     lapsed = np.zeros_like(missing)
     if "defect" in cells.columns and missing.any():

@@ -10,6 +10,11 @@ from nhppgp.quadrature._types import Integers
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060\ufeff"))
 _DIGITS = 20  # numbers in names are padded to this length, so that 9 sorts before 10
+_DITTO = ('"', '""', "''", "”", "“", "„", "〃", "ditto")
+
+
+def is_ditto(name: str) -> bool:
+    return name.lower() in _DITTO
 
 
 def key(name: str) -> str:

@@ -3,18 +3,20 @@
 import datetime
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from nhppgp import _checks as checks
 from nhppgp._records.assemble import assemble
 from nhppgp._records.cells import Cells
 from nhppgp._records.columns import Columns
-from nhppgp._records.dates import DATE_ORDERS
+from nhppgp._records.dates import DATE_ORDERS, is_date
 from nhppgp._records.grid import Grid
 from nhppgp._records.inspections import Inspections
 from nhppgp._records.long import Long
-from nhppgp._records.rows import Sheet
+from nhppgp._records.rows import Sheet, text_of
 from nhppgp._records.sources import load
+from nhppgp._records.tally import Choice
 from nhppgp._records.times import SECONDS, Clock
 from nhppgp._records.wide import Wide
 from nhppgp._records.wording import Log
@@ -34,11 +36,16 @@ def read_inspections(
     sheet: str | None = None,
     encoding: str | None = None,
     nominal: float | None = None,
+    time: str | float | datetime.date | None = None,
+    tracked: bool = True,
+    where: Mapping[str, Any] | None = None,
+    fill_down: bool = False,
 ) -> Inspections:
     """Read records from CSV, TSV, text or xlsx, from a data frame, or from a dict of columns.
 
-    A missing reading, such as n/a, is left out. Print the result to see what was read, and what
-    was skipped and why. What could be read in two ways raises a ``ValueError`` that names the row.
+    A missing reading, such as n/a, is left out, and one like <0.5 is below the gauge's limit. Print
+    the result to see what was read, and what was skipped and why. What could be read in two ways
+    raises a ``ValueError`` that names the row. Join several runs with ``+``.
 
     Parameters
     ----------
@@ -57,6 +64,15 @@ def read_inspections(
         a code page.
     nominal
         The level is this less the reading, as the loss of a wall whose thickness was measured.
+    time
+        The time of every row, for a run that has no time column: an age, or a date.
+    tracked
+        False if the defects have no ids that last. Every reading is then a defect of its own.
+    where
+        The rows that are defects, as in ``{"Event": ["metal loss", "cluster"]}``, whatever their
+        case. Any other row shows only that its unit was inspected.
+    fill_down
+        Whether a row without a unit belongs to the unit above it.
     """
     for name, value, choices in (
         ("time unit", time_unit, SECONDS),
@@ -70,24 +86,35 @@ def read_inspections(
     clock = Clock(
         None if install_date is None else str(install_date).strip(), time_unit, date_order
     )
-    reader, log = _reader(layout, columns), Log()
+    checks.one_of("layout", layout, LAYOUTS)
+    reader: Long | Grid
+    if layout == "long":
+        reader = Long(columns or {}, _stated_time(time), Choice.of(where), fill_down)
+    elif columns:
+        raise ValueError(f"the {layout} layout has no columns to map")
+    elif time is not None or not tracked or where or fill_down:
+        raise ValueError("--time, --untracked, --where and --fill-down are for the long layout")
+    else:
+        reader = Wide() if layout == "wide" else Columns()
+
+    log, is_path = Log(), isinstance(source, str | os.PathLike)
+    name = (str(source) if is_path else "a table") + f", sheet {sheet!r}" * (sheet is not None)
     try:
         table = load(source, reader, sheet, encoding, log)
-        return Inspections(
-            assemble(_cells(reader, table, log), table, clock, decimal, nominal, log)
-        )
+        cells = _cells(reader, table, log)
+        records = assemble(cells, table, clock, decimal, nominal, bool(tracked), log)
     except ValueError as error:
-        named = isinstance(source, str | os.PathLike) and str(source) not in str(error)
-        raise ValueError(f"{source}: {error}" if named else str(error)) from None
+        named = is_path and str(source) not in str(error)
+        raise ValueError(f"{name}: {error}" if named else str(error)) from None
+    return Inspections(replace(records, source=name))
 
 
-def _reader(layout: str, columns: Mapping[str, str] | None) -> Long | Grid:
-    checks.one_of("layout", layout, LAYOUTS)
-    if layout == "long":
-        return Long(columns or {})
-    if columns:
-        raise ValueError(f"the {layout} layout has no columns to map")
-    return Wide() if layout == "wide" else Columns()
+def _stated_time(time: str | float | datetime.date | None) -> str | None:
+    """As a cell would hold it. A number's point is decimal, whatever the file's own mark."""
+    if time is None:
+        return None
+    text = text_of(time).strip()
+    return text if is_date(text) else text_of(float(checks.finite("time", time)))
 
 
 def _cells(reader: Long | Grid, sheet: Sheet, log: Log) -> Cells:

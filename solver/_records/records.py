@@ -1,13 +1,13 @@
 """Inspection records in memory, and what is inconsistent in them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from nhppgp._records.wording import counted
+from nhppgp._records.wording import counted, rows_named
 from nhppgp.quadrature._types import Array, Integers, Mask
 
 _LISTED = 50
@@ -56,27 +56,68 @@ class Records:
     # Rows that report no defect in a unit known to have one. They are missing readings, and so not
     # among the readings, but they count as problems: a repair would look the same.
     lapses: Readings | None = None
+    _: KW_ONLY
+    tracked: bool = True  # if not, every reading is a defect of its own
+    limit: float | None = None  # as readings like "<0.5" state it; they are no report of a defect
+    below: Mask | None = None  # by reading: whether it found nothing, and says so by that limit
+    source: str | None = "a table"  # None for several runs, whose notes name their sources
+
+    @property
+    def with_lapses(self) -> Readings:
+        """The readings, and then the lapses, as a gauge with a limit would give them."""
+        return self.readings if self.lapses is None else self.readings.joined(self.lapses)
 
     def problems(self) -> list[str]:
+        """All that stands in the way of taking the readings for the true, whole histories."""
+        unnamed = ["untracked defects are fitted through a gauge: pass --gauge-sd or --gauge-limit"]
+        return [*unnamed * (not self.tracked), *self.signs_of_a_gauge(), *self.inconsistencies()]
+
+    def signs_of_a_gauge(self) -> list[str]:
+        """Readings that no perfect gauge gives: those below a limit, and negative ones."""
+        signs = []
+        if self.limit is not None:
+            signs.append(
+                f"some readings are below a limit of {self.limit:g}: pass --gauge-limit "
+                f"{self.limit:g}, and --gauge-sd if they have errors"
+            )
+        if negative := self.readings.row[self.readings.level < 0].tolist():
+            signs.append(
+                f"{rows_named(negative)}: the level is negative; if the gauge's error made it so, "
+                "pass --gauge-sd"
+            )
+        return signs
+
+    def inconsistencies(self) -> list[str]:
         """Every conflicting duplicate, level that falls and defect that vanishes, in row order."""
+        if not self.tracked:
+            return []
         if self.lapses is not None:
-            return Records(self.units, self.defects, self.readings.joined(self.lapses)).problems()
+            return Records(self.units, self.defects, self.with_lapses).inconsistencies()
         return [
             text for _, text in sorted([*self._conflicts(), *self._falls(), *self._vanishings()])
         ]
+
+    def conflicts(self) -> list[str]:
+        """The inconsistencies that no gauge explains: two results of one inspection."""
+        if self.lapses is not None:
+            return Records(self.units, self.defects, self.with_lapses).conflicts()
+        return [text for _, text in sorted(self._conflicts())]
 
     def summary(self) -> str:
         """What was read, for the user to hold against the source."""
         time, defect = self.readings.time, self.readings.defect
         defects = int((~self.history.seen_before).sum())
         first, last = f"{time.min():.10g}", f"{time.max():.10g}"
+        kind = "defect" if self.tracked else "untracked defect"
         lines = [
-            f"Read {counted(len(self.units), 'unit')}, {counted(defects, 'defect')} and "
+            f"Read {counted(len(self.units), 'unit')}, {counted(defects, kind)} and "
             f"{counted(len(time), 'reading')}, "
             + (f"at time {first}." if first == last else f"at times {first} to {last}.")
         ]
         if clean := int((defect < 0).sum()):
             lines.append(f"Of those readings, {clean:,} found nothing.")
+        elif not self.tracked:
+            lines.append("Every inspection found a defect. A fit needs the clean units listed too.")
         seen, again = self.history.sightings, self.history.seen_before
         steps = np.diff(seen.level, prepend=0)[again]
         if (steps < 0).any() and not (steps > 0).any():
@@ -115,6 +156,8 @@ class Records:
         for k in np.flatnonzero(repeated[:-1] & (np.diff(r.level) > 0)).tolist():
             other = f"{r.level[k]:g} in duplicate row {r.row[k]}"
             text = f"the level {r.level[k + 1]:g} conflicts with {other}"
+            if self.defects is None:
+                text += "; if these are several defects without ids, pass --untracked"
             yield self._about(r, k + 1, text)
         seen = self.history.sightings
         empty = r.take(r.defect < 0)
@@ -146,6 +189,15 @@ class Records:
         )
         text = "no growth; pass --resolution to treat that as growth below the gauge's resolution"
         return [self._about(seen, k, text)[1] for k in np.flatnonzero(flat).tolist()]
+
+
+def numbered_defects(readings: Readings) -> tuple[tuple[str, ...], Readings]:
+    """Make every sighting a defect of its own, numbered within its unit by time and size."""
+    seen = np.flatnonzero(readings.defect >= 0)
+    seen = seen[np.lexsort((-readings.level[seen], readings.time[seen], readings.unit[seen]))]
+    owners, defect = readings.unit[seen], readings.defect.copy()
+    defect[seen] = np.arange(len(seen)) - np.searchsorted(owners, owners)
+    return tuple(str(k + 1) for k in range(defect.max() + 1)), readings._replace(defect=defect)
 
 
 def listing(headline: str, problems: list[str]) -> str:

@@ -31,6 +31,7 @@ class Flaw(NamedTuple):
     rows: range
     columns: range
     message: str
+    merged: bool = False  # then the first cell holds the text, and the others are empty
 
 
 @dataclass(frozen=True)

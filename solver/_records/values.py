@@ -42,6 +42,12 @@ def is_absent(cell: str) -> bool:
     return cell.lower() in _ABSENT
 
 
+def bound_in(cell: str, sign: str) -> str | None:
+    """The number in a cell like "<0.5", if it has this sign."""
+    number = cell[1:].strip()
+    return number if cell.startswith(sign) and is_number(number) else None
+
+
 def decimal_marks(columns: list[list[str]], delimiter: str | None) -> list[str | None]:
     """Each column's decimal mark: its own cells decide, and failing that the other columns'."""
     if delimiter != ";" and not any("," in "".join(cells) for cells in columns):

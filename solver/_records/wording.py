@@ -15,9 +15,9 @@ def quoted(cell: str) -> str:
     return repr(cell if len(cell) <= _QUOTED else cell[:_QUOTED] + "...")
 
 
-def listed(items: list[str]) -> str:
-    more = f" and {len(items) - _LISTED:,} more" if len(items) > _LISTED else ""
-    return ", ".join(items[:_LISTED]) + more
+def listed(items: list[str], most: int = _LISTED) -> str:
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + more
 
 
 def rows_named(numbers: Iterable[int]) -> str:

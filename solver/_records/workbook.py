@@ -50,7 +50,7 @@ def _choose(book: "_Book", judge: Judge) -> str:
     if len(holding) > 1:
         raise ValueError(
             f"several sheets hold records ({listed([repr(title) for title in holding])}); "
-            "name one with --sheet"
+            "name one with --sheet, or repeat that flag to join them"
         )
     if holding:
         return holding[0]

@@ -136,4 +136,4 @@ def _text(cell: Element, context: Context) -> str:
 def _merged(reference: str) -> Flaw:
     left, top, right, bottom = range_boundaries(reference)
     message = f"the cells {reference} are merged; unmerge them, and give each its own value"
-    return Flaw(range(top, bottom + 1), range(left - 1, right), message)
+    return Flaw(range(top, bottom + 1), range(left - 1, right), message, merged=True)
