@@ -119,6 +119,13 @@ def test_an_untracked_unit_may_be_clean_again(read):
     assert records.problems() == []
 
 
+def test_a_footer_is_not_a_clean_joint_and_a_point_makes_no_new_one(read):
+    text = "unit,event,level\n-,-,\n10.0,pit,1\n20\n30,weld,\nEnd of run 2\n"
+    records = read("unit,level\n10,2\n", time=4, tracked=False) + read(text, **PITS)
+    assert sizes(records) == [("10", 4, 2), ("10", 8, 1), ("20", 8, 0), ("30", 8, 0)]
+    assert "Skipped rows 2, 6: a remark, and no unit." in str(records)
+
+
 def test_what_where_leaves_out_is_told(read):
     text = "unit,event,side,level\n,valve,,\nA,pit,in,1\nA,pit,out,2\nB,Pitt,out,3\n"
     records = read(text, **PITS | {"where": {"event": ["pit", "clustr"], "side": "OUT"}})

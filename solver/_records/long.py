@@ -64,6 +64,8 @@ class Long:
         if self._fill_down:  # which gives cells that are merged downward their value
             filled = [range(place[x], place[x] + 1) for x in ("unit", "time") if x in place]
             flaws = tuple(x for x in flaws if not (x.merged and x.columns in filled))
+        if self._time is not None:
+            body = tally.without_remarks(body, place["unit"], place["level"], log)
         common.check_flaws(flaws, [header, *body], place.values())
         _check_widths(body, header, place, sheet.aligned)
         if self._fill_down:

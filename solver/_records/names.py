@@ -18,8 +18,12 @@ def is_ditto(name: str) -> bool:
 
 
 def key(name: str) -> str:
-    """The same for names that look the same: any kind of space, any composition of accents."""
-    return " ".join(unicodedata.normalize("NFC", name.translate(_INVISIBLE)).split())
+    """The same for names that look the same: any kind of space, any composition of accents.
+
+    A column of whole numbers with gaps in it is often saved with points, so 12.0 is 12.
+    """
+    plain = " ".join(unicodedata.normalize("NFC", name.translate(_INVISIBLE)).split())
+    return plain[:-2] if plain.endswith(".0") and plain[:-2].isdecimal() else plain
 
 
 def encode(cells: Sequence[str]) -> tuple[tuple[str, ...], Integers]:

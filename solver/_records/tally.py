@@ -12,7 +12,8 @@ from itertools import compress
 from typing import Any
 
 from nhppgp._records import names
-from nhppgp._records.cells import Cells, header_key
+from nhppgp._records.cells import Cells, header_key, is_numeric
+from nhppgp._records.grid import shape
 from nhppgp._records.rows import Row, text_of
 from nhppgp._records.values import is_absent
 from nhppgp._records.wording import Log, listed, quoted
@@ -76,6 +77,27 @@ class Choice:
 
 def _counts(kinds: Counter[str]) -> str:
     return listed([f"{quoted(kind)} ({count:,})" for kind, count in kinds.most_common()])
+
+
+def without_remarks(body: list[Row], unit: int, level: int, log: Log) -> list[Row]:
+    """Where no row needs a time, a footer or a row of units would pass for a clean unit.
+
+    They are told by a name that does not fit a series which all the units with a level follow.
+    """
+    series = {shape(x.cell(unit)) for x in body if x.cell(unit) and is_numeric(x.cell(level))}
+    series = series or {shape(x.cell(unit)) for x in body if any(map(is_numeric, x.cells))}
+    series.discard("")
+
+    def is_remark(row: Row) -> bool:
+        name = row.cell(unit)
+        if not name or any(is_numeric(cell.lstrip("<> ")) for cell in row.cells):
+            return False
+        strange = len(series) == 1 and "*" in min(series) and shape(name) not in series
+        return (strange and len(row.cells) == 1) or name.strip("-") == ""
+
+    remarks = {row.number for row in body if is_remark(row)}
+    log.skip(remarks, "a remark, and no unit")
+    return [row for row in body if row.number not in remarks]
 
 
 def filled_down(body: list[Row], skipped: list[Row], unit: int, time: int | None) -> list[Row]:
