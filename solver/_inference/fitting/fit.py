@@ -92,7 +92,8 @@ class Fit:
     def misfits(self) -> tuple[str, ...]:
         """The terms that the records ask for, and that were not estimated.
 
-        Each is fitted in turn, and named if it lowers BIC and is significant at 0.25%.
+        Each is fitted in turn, and named if it lowers BIC and is significant: at 1% as the model's
+        first term, and at 0.25% as a further one.
         """
         return in_order(self._checks.chosen.terms)
 

@@ -15,7 +15,9 @@ from nhppgp._inference.parameters import SCATTERS, TERMS, parameters_of, with_pa
 from nhppgp._model import Model
 from nhppgp.quadrature._estimate import ConvergenceError
 
-_FALSE_ALARMS = 0.01 / 4  # of each check, so that a right model is rejected once in a hundred
+# The levels of significance for a model's first term, and for each further one, which has been
+# picked from more comparisons.
+_FIRST, _FURTHER = 0.01, 0.0025
 _POINTS = 128  # for a candidate's log-likelihood, which is then good to about 0.1
 _FIRM = 5.0  # standard errors from its value at the start, at which a term stays
 _SPARE = 3  # increments beyond the parameters, without which nothing is tested
@@ -43,11 +45,15 @@ def significance(problem: Problem, terms: frozenset[str]) -> float:
     count = problem.observations
     allowance = count / (count - len(problem.free) - 2)
 
-    def critical(name: str) -> float:
+    def critical(name: str, level: float) -> float:
         on_its_bound = name in SCATTERS and not getattr(problem.model, name)
-        return float(special.chdtri(1, _FALSE_ALARMS * (2 if on_its_bound else 1))) / 2
+        gain = float(special.chdtri(1, 2 * level if on_its_bound else level)) / 2
+        return max(allowance * gain, math.log(count) / 2)
 
-    return sum(max(allowance * critical(name), math.log(count) / 2) for name in terms)
+    total = sum(critical(name, _FURTHER) for name in terms)
+    if terms and not set(problem.free) & set(TERMS):
+        total -= max(critical(name, _FURTHER) - critical(name, _FIRST) for name in terms)
+    return total
 
 
 @dataclass
