@@ -8,7 +8,8 @@ import click
 import nhppgp as ng
 from nhppgp import _checks as checks
 from nhppgp._files import write_atomically
-from nhppgp._inference import ARRIVAL_PARAMETERS, TERMS, findings
+from nhppgp._inference import ARRIVAL_PARAMETERS, TERMS, findings, levels_of_a_new_unit
+from nhppgp._records import records_of
 from nhppgp._study import Scenario
 from nhppgp.cli import _options as options
 from nhppgp.cli._formats import Table
@@ -78,7 +79,6 @@ def fit(
                 }
             )
         test = result.independence_test
-
         notes = ["low and high bound the 95% profile-likelihood interval.", *findings(result)]
 
     details = {
@@ -102,6 +102,18 @@ def fit(
 
     destination.send(Table.of_rows(rows, styles=_STYLES, notes=notes, details=details), draw)
     if output:
-        reminder = "# Set the failure threshold here, or pass --threshold.\n" * (threshold is None)
-        text = reminder + toml(Scenario.of(result.model, threshold=threshold))
-        write_atomically(output, text.encode())
+        write_atomically(output, _scenario(result, records, threshold).encode())
+
+
+def _scenario(result: ng.Fit, records: ng.Inspections, threshold: float | None) -> str:
+    comments = []
+    if result.misfits:
+        comments.append(
+            f"# The records reject this model; they ask for {', '.join(result.misfits)}.\n"
+        )
+    if threshold is None:
+        comments.append("# Set the failure threshold here, or pass --threshold.\n")
+    levels = levels_of_a_new_unit(records_of(records), result.model)
+    ages = [0.0] * len(levels) if levels and result.model.age_exponent != 1 else None
+    scenario = Scenario.of_fit(result, threshold=threshold, levels=levels, defect_ages=ages)
+    return "".join(comments) + toml(scenario)

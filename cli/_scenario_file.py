@@ -9,12 +9,14 @@ from typing import Any
 
 from nhppgp import _checks as checks
 from nhppgp._files import decode, read_bytes
+from nhppgp._inference import Covariance
 from nhppgp._maintenance import Costs, Policy
 from nhppgp._model import Model
 from nhppgp._study import LAWS, LIST_VALUED, Scenario, names, plain
 
-_TOP = ("threshold", "levels", "age")
+_TOP = ("threshold", "levels", "age", "defect_ages", "thresholds")
 _TABLES = {"model": names(Model), "policy": names(Policy), "costs": names(Costs)}
+_COVARIANCE = ("parameters", "estimates", "matrix")
 
 
 def read_scenario(path: Path) -> Scenario:
@@ -38,7 +40,7 @@ def _decimal(text: str) -> Decimal:
 
 
 def _flatten(document: Mapping[str, Any]) -> dict[str, Any]:
-    _known(document, (*_TOP, *_TABLES), "at the top level")
+    _known(document, (*_TOP, *_TABLES, "covariance"), "at the top level")
     settings = {name: document[name] for name in _TOP if name in document}
     for table, keys in _TABLES.items():
         if not isinstance(entries := document.get(table, {}), dict):
@@ -54,7 +56,32 @@ def _flatten(document: Mapping[str, Any]) -> dict[str, Any]:
     for name, value in settings.items():
         if value == [] and name not in LIST_VALUED:
             raise ValueError(f"{name} is an empty list")
+    if "covariance" in document:
+        settings["covariance"] = _covariance(document["covariance"])
     return settings
+
+
+def _covariance(table: Any) -> dict[str, Any]:
+    """The table, checked, with floats for its numbers."""
+    if not isinstance(table, dict):
+        raise ValueError("covariance must be a table, written [covariance]")
+    _known(table, _COVARIANCE, "in [covariance]")
+
+    def listed(key: str, values: Any) -> list[Any]:
+        if not isinstance(values, list):
+            raise ValueError(f"[covariance] needs {key} as a list")
+        return values
+
+    def numbers(key: str, values: Any) -> list[float]:
+        return [float(checks.finite(f"each of {key}", x)) for x in listed(key, values)]
+
+    parameters = listed("parameters", table.get("parameters"))
+    estimates = numbers("estimates", table.get("estimates"))
+    matrix = [numbers("the rows of matrix", row) for row in listed("matrix", table.get("matrix"))]
+    Covariance(tuple(parameters), tuple(map(tuple, matrix)))
+    if len(estimates) != len(parameters):
+        raise ValueError("[covariance] needs one estimate for each parameter")
+    return {"parameters": parameters, "estimates": estimates, "matrix": matrix}
 
 
 def _known(entries: Mapping[str, Any], keys: tuple[str, ...], place: str) -> None:
@@ -76,6 +103,8 @@ def document(scenario: Scenario) -> dict[str, Any]:
     for table, keys in _TABLES.items():
         if entries := {name: settings[name] for name in keys if name in settings}:
             nested[table] = entries
+    if scenario.is_fitted:
+        nested["covariance"] = settings["covariance"]
     return nested
 
 
@@ -83,7 +112,7 @@ def toml(scenario: Scenario) -> str:
     """The text of a scenario file."""
     lines = []
     for name, value in document(scenario).items():
-        if name in _TABLES:
+        if name not in _TOP:
             lines += ["", f"[{name}]", *(f"{key} = {_literal(v)}" for key, v in value.items())]
         else:
             lines.append(f"{name} = {_literal(value)}")
@@ -93,4 +122,6 @@ def toml(scenario: Scenario) -> str:
 def _literal(value: Any) -> str:
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{key} = {_literal(v)}" for key, v in value.items()) + " }"
+    if isinstance(value, list) and value and isinstance(value[0], list):
+        return "[\n" + "".join(f"    {_literal(row)},\n" for row in value) + "]"
     return json.dumps(value)

@@ -10,6 +10,7 @@ import numpy as np
 
 from nhppgp import FirstPassage
 from nhppgp import _checks as checks
+from nhppgp._inference import life_band
 from nhppgp._study import MAX_ROWS, Scenario, plain, reliability_table
 from nhppgp._survival import METHODS, SOLVERS, Accuracy, Life, Promise, Tolerance
 from nhppgp.cli import _options as options
@@ -41,6 +42,8 @@ def _styles(promise: Promise) -> dict[str, Callable[[float], str]]:
         "pdf": significant(promise.pdf),
         "hf": significant(promise.hf),
         "error": "{:.0e}".format,
+        "cdf_low": "{:.4g}".format,
+        "cdf_high": "{:.4g}".format,
     }
 
 
@@ -52,6 +55,7 @@ def _styles(promise: Promise) -> dict[str, Callable[[float], str]]:
 @click.option("--rtol", type=float, help="Relative tolerance of sf and cdf.")
 @click.option("--digits", type=click.IntRange(1), help="Give sf to this many significant digits.")
 @click.option("--bounds", is_flag=True, help="Add the lower and upper bounds of Lemma 6.")
+@click.option("--band", is_flag=True, help="Add the 95% confidence band of a fitted cdf.")
 @options.seed_option
 @options.output_options(plot="the curves")
 def table(
@@ -62,6 +66,7 @@ def table(
     rtol: float | None,
     digits: int | None,
     bounds: bool,
+    band: bool,
     seed: int,
     destination: Destination,
 ) -> None:
@@ -74,16 +79,21 @@ def table(
         raise ValueError("--digits has a method of its own; drop --method, --atol and --rtol")
     if scenario.count() * (21 if stated is None else len(stated)) > MAX_ROWS:
         raise ValueError(f"the table is past the limit of {MAX_ROWS:,} rows")
-    points, lives = zip(*((point, each.life) for point, each in scenario.points()), strict=True)
+    points, scenarios = zip(*scenario.points(), strict=True)
+    lives = [each.life for each in scenarios]
+    covariances = [each.covariance if band else None for each in scenarios]
     stated = _default_times(lives) if stated is None else stated
     t = np.array(stated, dtype=float)
 
     curves, methods = [], set()
-    for life in lives:
+    for each, life, covariance in zip(scenarios, lives, covariances, strict=True):
         columns, sf = reliability_table(life, t, tolerance, method, seed)
         methods.add(("high precision" if digits else sf.method, sf.error_kind))
         if bounds:
             columns["lower"], columns["upper"] = life.bounds(t)
+        if covariance:
+            ends = life_band(each.model, covariance, each.life_of, t, "cdf", level=0.95)
+            columns["cdf_low"], columns["cdf_high"] = ends
         curve = {name: values.tolist() for name, values in columns.items()}
         curves.append(curve | (_precise(FirstPassage(life), stated, digits) if digits else {}))
 
@@ -93,8 +103,11 @@ def table(
     notes += ["The error is the half-width of a 99% interval."] * (kind == "ci99")
     if any(np.isnan(curve["hf"] + curve["pdf"]).any() for curve in curves):
         notes.append("pdf or hf is left out where the probabilities are too small to give it.")
+    if scenario.is_fitted:
+        source = "cdf_low and cdf_high bound the 95% band from" if band else "--band adds"
+        notes.append(f"The error column is numerical only; {source} the uncertainty of the fit.")
     details: dict[str, Any] = {"inputs": document(scenario), "method": used, "error_kind": kind}
-    details |= {"atol": atol, "rtol": rtol, "digits": digits, "seed": seed}
+    details |= {"atol": atol, "rtol": rtol, "digits": digits, "seed": seed, "notes": notes}
     labels = {
         name: [plain(name, point[name]) for point in points for _ in t]
         for name in scenario.varied()
@@ -126,6 +139,8 @@ def _draw(ax: "Axes", points: Sequence[dict[str, Any]], curves: list[dict[str, A
     for point, curve in zip(points, curves, strict=True):
         label = ", ".join(f"{name} = {value}" for name, value in point.items())
         band = (curve["lower"], curve["upper"]) if "lower" in curve else None
+        if "cdf_low" in curve:
+            band = 1 - np.array(curve["cdf_high"]), 1 - np.array(curve["cdf_low"])
         survival_curve(
             ax, np.array(curve["t"]), np.array(curve["sf"], dtype=float), band, label or None
         )

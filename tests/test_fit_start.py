@@ -1,5 +1,7 @@
 """How a fitted model's new units start."""
 
+import tomllib
+
 import numpy as np
 import pytest
 from cases import rows_of
@@ -51,6 +53,13 @@ def test_defects_that_arrive_start_at_the_initial_level_too(later, level):
     rows = [("A", 0, 1, 2), ("A", 1, 1, 3), ("A", 1, 2, later), ("B", 0, 1, 2), ("B", 1, 1, 2.7)]
     model = ng.fit(pits(*rows), fixed={"c": 1, "beta": 2}).model
     assert (model.initial_defects, model.initial_level) == (1, level)
+
+
+def test_a_start_that_the_model_cannot_hold_goes_into_the_scenario(run, tmp_path):
+    rows = ["A,0,1,2", "A,1,1,3", "A,1,2,0.5", "B,0,1,3", "B,1,1,3.7"]
+    (path := tmp_path / "records.csv").write_text("\n".join(["unit,time,defect,level", *rows]))
+    run("fit", path, "--fix", "c=1,beta=2", "-o", scenario := tmp_path / "s.toml")
+    assert tomllib.loads(scenario.read_text())["levels"] == [2.5]
 
 
 def test_named_defects_that_seem_to_be_initial_get_a_hint():

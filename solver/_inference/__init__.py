@@ -1,19 +1,24 @@
 """From records to conclusions: the fitted model, and the risk of each unit."""
 
 from nhppgp._inference.assess import Assessment, assess
-from nhppgp._inference.fitting import Fit, findings, fit
+from nhppgp._inference.bands import Covariance, life_band
+from nhppgp._inference.fitting import Fit, findings, fit, levels_of_a_new_unit
 from nhppgp._inference.likelihood import one_defect_from_the_start
-from nhppgp._inference.parameters import ARRIVAL_PARAMETERS, TERMS
+from nhppgp._inference.parameters import ARRIVAL_PARAMETERS, TERMS, parameters_of
 from nhppgp._inference.residuals import residuals
 
 __all__ = [
     "ARRIVAL_PARAMETERS",
     "TERMS",
     "Assessment",
+    "Covariance",
     "Fit",
     "assess",
     "findings",
     "fit",
+    "levels_of_a_new_unit",
+    "life_band",
     "one_defect_from_the_start",
+    "parameters_of",
     "residuals",
 ]

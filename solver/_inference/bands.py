@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from nhppgp import _checks as checks
-from nhppgp._inference.parameters import POSITIVE, SCATTERS, parameters_of, with_parameters
+from nhppgp._inference.parameters import POSITIVE, SCATTERS, TERMS, parameters_of, with_parameters
 from nhppgp._model import Model
 from nhppgp._survival import DEEPEST, FirstPassage, Life
 from nhppgp.quadrature._types import Array
@@ -35,6 +35,20 @@ class Covariance:
 
     parameters: tuple[str, ...]
     matrix: tuple[tuple[float, ...], ...]
+
+    def __post_init__(self) -> None:
+        size = len(self.parameters)
+        for name in self.parameters:
+            checks.one_of("parameter of the covariance", name, (*POSITIVE, *TERMS))
+        if len(set(self.parameters)) < size:
+            raise ValueError("the covariance lists a parameter twice")
+        if [len(row) for row in self.matrix] != [size] * size:
+            raise ValueError(f"the covariance needs a matrix of {size} rows of {size} numbers")
+        matrix = np.reshape(self.matrix, (size, size))
+        errors = np.sqrt(np.abs(matrix.diagonal())) + 1e-150
+        correlation = matrix / np.outer(errors, errors)
+        if not np.allclose(correlation, correlation.T) or any(np.linalg.eigvalsh(correlation) <= 0):
+            raise ValueError("the covariance matrix must be symmetric and positive definite")
 
     @classmethod
     def of(cls, parameters: Iterable[str], matrix: Array) -> "Covariance":

@@ -7,13 +7,14 @@ from dataclasses import MISSING, dataclass, fields
 from typing import Any
 
 from nhppgp import _checks as checks
+from nhppgp._inference import Covariance, Fit, parameters_of
 from nhppgp._laws import Arrivals, LogLinear, Piecewise, PowerLaw
 from nhppgp._maintenance import Costs, Policy
 from nhppgp._model import Model, chain_of
 from nhppgp._survival import Life
 
 LAWS: dict[str, Any] = {"power-law": PowerLaw, "log-linear": LogLinear, "piecewise": Piecewise}
-LIST_VALUED = ("levels", "defect_ages", "thresholds", "breaks", "rates")
+LIST_VALUED = ("levels", "defect_ages", "thresholds", "breaks", "rates", "covariance")
 START = ("levels", "age", "defect_ages", "thresholds")
 WHOLE = ("max_defects", "initial_defects")
 
@@ -24,22 +25,27 @@ def names(kind: Any) -> tuple[str, ...]:
 
 
 def plain(name: str, value: Any) -> Any:
-    """A setting as a Python number or a list of them. Laws and their names stay as they are."""
+    """A setting as a Python number or a list of them. Laws, their names and tables stay."""
     if isinstance(value, list | tuple):
         return [plain(name, item) for item in value]
     if value is None or isinstance(value, Arrivals) or (isinstance(value, str) and value in LAWS):
+        return value
+    if name == "covariance" and isinstance(value, dict):
         return value
     number = float(checks.finite(name, value))
     return int(number) if name in WHOLE and number.is_integer() else number
 
 
 LAW_KEYS = tuple(name for law in LAWS.values() for name in names(law))
-KEYS = ("threshold", *START, *names(Model), *LAW_KEYS, *names(Policy), *names(Costs))
+KEYS = ("threshold", *START, *names(Model), *LAW_KEYS, *names(Policy), *names(Costs), "covariance")
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """One value for each setting. ``arrivals`` is a rate, a law, or a law's name."""
+    """One value for each setting. ``arrivals`` is a rate, a law, or a law's name.
+
+    ``covariance`` is a table of a fit's ``parameters``, their ``estimates`` and their ``matrix``.
+    """
 
     settings: Mapping[str, Any]
 
@@ -59,6 +65,16 @@ class Scenario:
             if isinstance(arrivals := settings.get("arrivals"), law):
                 settings |= {"arrivals": kind} | {n: getattr(arrivals, n) for n in names(law)}
         return cls({name: value for name, value in settings.items() if value is not None})
+
+    @classmethod
+    def of_fit(cls, fitted: Fit, **others: Any) -> "Scenario":
+        covariance = Covariance.of(fitted.standard_errors, fitted.covariance)
+        table = {
+            "parameters": list(covariance.parameters),
+            "estimates": [fitted.parameters[name] for name in covariance.parameters],
+            "matrix": [list(row) for row in covariance.matrix],
+        }
+        return cls.of(fitted.model, covariance=table if covariance.parameters else None, **others)
 
     def need(self, name: str) -> Any:
         if name not in self.settings:
@@ -89,8 +105,32 @@ class Scenario:
 
     @property
     def life(self) -> Life:
+        return self.life_of(self.model)
+
+    def life_of(self, model: Model) -> Life:
+        """With this scenario's threshold and start."""
         start = {name: self.settings[name] for name in START if name in self.settings}
-        return Life(chain_of(self.model, self.threshold, **start))
+        return Life(chain_of(model, self.threshold, **start))
+
+    @property
+    def is_fitted(self) -> bool:
+        return "covariance" in self.settings
+
+    @property
+    def covariance(self) -> Covariance:
+        """That of the fit, as long as the model still has the estimates that it belongs to."""
+        if not self.is_fitted:
+            raise ValueError(
+                "a band needs a scenario with a [covariance], as 'nhppgp fit -o' writes"
+            )
+        table, values = self.settings["covariance"], parameters_of(self.model)
+        for name, estimate in zip(table["parameters"], table["estimates"], strict=True):
+            if values.get(name) != estimate:
+                raise ValueError(
+                    f"the covariance is for {name} = {estimate:.6g}, which has been changed; for "
+                    "a band at another value, fit again with --fix"
+                )
+        return Covariance(tuple(table["parameters"]), tuple(map(tuple, table["matrix"])))
 
     @property
     def has_policy(self) -> bool:

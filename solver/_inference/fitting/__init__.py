@@ -6,5 +6,6 @@ terms, and ``wording`` reports.
 """
 
 from nhppgp._inference.fitting.fit import Fit, findings, fit
+from nhppgp._inference.fitting.origin import levels_of_a_new_unit
 
-__all__ = ["Fit", "findings", "fit"]
+__all__ = ["Fit", "findings", "fit", "levels_of_a_new_unit"]

@@ -40,7 +40,9 @@ def origin_of(records: Records, level: float | None, defects: int | None) -> Ori
 def levels_of_a_new_unit(records: Records, model: Model) -> list[float] | None:
     """The mean start, if the model cannot hold it because later defects start lower."""
     starts, later = _first_levels(records)
-    if not (len(starts) and model.initial_defects and _too_high(records, starts, later)):
+    if not (len(starts) and model.initial_defects) or model.initial_level:
+        return None
+    if not _too_high(records, starts, later):
         return None
     return [float(starts.mean())] * model.initial_defects
 
