@@ -24,7 +24,7 @@ def read(tmp_path):
 def readings_of(inspections):
     """(unit, time, defect, level) for each reading, in order. None stands for what is absent."""
     records = records_of(inspections)
-    unit, time, defect, level, _ = (column.tolist() for column in records.ordered[0])
+    unit, time, defect, level = (column.tolist() for column in records.ordered[0][:4])
     return [
         (
             records.units[u],

@@ -45,8 +45,9 @@ def assemble(
     _refuse(rows, time < 0, "the time is negative, or before the install date")
     _refuse(rows, np.isinf(time), "the time is too large")
     defects, defect = _defects(text.get("defect"), ~np.isnan(level), below, rows)
+    threshold = _thresholds(cells, level_mark, sheet.delimiter, log)
 
-    readings = Readings(unit, time, defect, level, rows)
+    readings = Readings(unit, time, defect, level, rows, threshold)
     if (spare := redundant(cells, readings, tracked, log)).any():
         cells, readings, below = cells.take((~spare).tolist()), readings.take(~spare), below[~spare]
     gaps = find_gaps(cells, readings, units, tracked, log)
@@ -70,6 +71,18 @@ def assemble(
         limit=limit,
         below=below[kept],
     )
+
+
+def _thresholds(cells: Cells, mark: str | None, delimiter: str | None, log: Log) -> Array | None:
+    """Each row's own threshold, or NaN. ``mark`` is the decimal mark, if the levels showed it."""
+    if (text := cells.columns.get("threshold")) is None:
+        return None
+    mark = mark or values.decimal_marks([text], delimiter)[0]
+    thresholds = values.numbers(text, cells.rows, "threshold", mark)
+    _refuse(np.array(cells.rows), thresholds <= 0, "the threshold must be positive, or blank")
+    if stated := int((thresholds > 0).sum()):
+        log.note(f"Rows that give their defect a threshold of its own: {stated:,}.")
+    return thresholds
 
 
 def _each_its_own(cells: Cells) -> Cells:

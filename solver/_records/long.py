@@ -10,11 +10,11 @@ from nhppgp._records.rows import PREVIEW, Row, Sheet
 from nhppgp._records.values import is_absent
 from nhppgp._records.wording import Log, listed, quoted
 
-ROLES = ("unit", "time", "level", "defect", "installed")
+ROLES = ("unit", "time", "level", "defect", "installed", "threshold")
 _REQUIRED = ROLES[:3]
 _HEADERS = 80  # that a message lists: a tally has dozens
 _FIRST_COLUMN = {"unit": "names", "defect": "names"} | dict.fromkeys(
-    ("time", "level", "installed"), "numbers"
+    ("time", "level", "installed", "threshold"), "numbers"
 )
 
 

@@ -47,7 +47,7 @@ def find_gaps(
 
     A reading below a limit has that limit for its level.
     """
-    unit, time, defect, level, row = readings
+    unit, time, defect, level, row, _ = readings
     measured, named = ~np.isnan(level), defect >= 0
     empty = _empty(cells, measured, named)
     after_a_sighting = (time > _first_time(unit, time, measured)) & tracked
@@ -112,7 +112,7 @@ def _incomplete(
     Defects speed each other up, so an inspection is of use only as a whole. Leaving an earlier one
     out loses precision and nothing else. The latest cannot go: it may show that the unit failed.
     """
-    unit, time, defect, _, row = readings
+    unit, time, defect, _, row, _ = readings
     inspection = np.unique(unit + 1j * time, return_inverse=True)[1]
     sighting = inspection + 1j * defect
     unmeasured = missing & ~np.isin(sighting, sighting[measured])

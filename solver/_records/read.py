@@ -50,7 +50,8 @@ def read_inspections(
     Parameters
     ----------
     columns
-        The source's own headers for unit, time, level, and the optional defect and installed.
+        The source's own headers for unit, time, level, and the optional defect, installed and
+        threshold.
     layout
         "long" has a row for each reading; an empty defect and level is an inspection that found
         nothing. "wide" is a row of times and then a row for each unit. "columns" is a column of

@@ -21,6 +21,12 @@ class Readings(NamedTuple):
     defect: Integers
     level: Array
     row: Integers
+    threshold: Array | None = None  # the defect's own, or NaN; None without such a column
+
+    @property
+    def thresholds(self) -> Array:
+        """``threshold``, with NaN throughout if there is none."""
+        return np.full(len(self.row), np.nan) if self.threshold is None else self.threshold
 
     def take(self, index: Integers | Mask) -> "Readings":
         return Readings(
@@ -29,10 +35,12 @@ class Readings(NamedTuple):
             self.defect[index],
             self.level[index],
             self.row[index],
+            None if self.threshold is None else self.threshold[index],
         )
 
     def joined(self, other: "Readings") -> "Readings":
-        return Readings._make(np.concatenate(pair) for pair in zip(self, other, strict=True))
+        both = (x._replace(threshold=x.thresholds) for x in (self, other))
+        return Readings._make(np.concatenate(pair) for pair in zip(*both, strict=True))
 
 
 class History(NamedTuple):
