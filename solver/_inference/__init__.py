@@ -1,6 +1,6 @@
 """From records to conclusions: the fitted model, and the risk of each unit."""
 
-from nhppgp._inference.assess import Assessment, assess
+from nhppgp._inference.assessment import Assessment, assess, assess_with
 from nhppgp._inference.bands import Covariance, life_band
 from nhppgp._inference.fitting import Fit, findings, fit, levels_of_a_new_unit
 from nhppgp._inference.likelihood import one_defect_from_the_start
@@ -14,6 +14,7 @@ __all__ = [
     "Covariance",
     "Fit",
     "assess",
+    "assess_with",
     "findings",
     "fit",
     "levels_of_a_new_unit",

@@ -4,7 +4,19 @@ A ``Chain`` states the problem, and a ``Life`` answers questions about it by the
 folders here. ``FirstPassage`` is the public face of a ``Life``.
 """
 
-from nhppgp._survival.adjoint import Fleet, Weights
+from nhppgp._survival.adjoint import (
+    COARSE,
+    FINE,
+    Edges,
+    Fleet,
+    Mesh,
+    Precision,
+    Weights,
+    common_times,
+    panel_errors,
+    starting_functions,
+    steepest,
+)
 from nhppgp._survival.by_count import survival_by_arrivals
 from nhppgp._survival.chain import MAX_BARRIER, MAX_DEFECTS, Chain, refusal
 from nhppgp._survival.distribution import METHODS, SOLVERS, Life, require
@@ -22,7 +34,9 @@ from nhppgp._survival.tails import (
 from nhppgp._survival.tolerance import DEEPEST, QUANTITIES, Accuracy, Promise, Tolerance, met
 
 __all__ = [
+    "COARSE",
     "DEEPEST",
+    "FINE",
     "MAX_BARRIER",
     "MAX_DEFECTS",
     "METHODS",
@@ -30,14 +44,18 @@ __all__ = [
     "SOLVERS",
     "Accuracy",
     "Chain",
+    "Edges",
     "FirstPassage",
     "Fleet",
     "Integrand",
     "Life",
+    "Mesh",
+    "Precision",
     "Promise",
     "Sampled",
     "Tolerance",
     "Weights",
+    "common_times",
     "crowding_index",
     "factor_shape",
     "failure_and_downtime",
@@ -46,11 +64,14 @@ __all__ = [
     "lemma_3",
     "mean_level",
     "met",
+    "panel_errors",
     "reach",
     "refusal",
     "require",
     "sample",
     "slowness",
+    "starting_functions",
+    "steepest",
     "survival_by_arrivals",
     "waiting_index",
 ]

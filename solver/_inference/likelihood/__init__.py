@@ -12,12 +12,13 @@ from nhppgp._inference.likelihood.increments import (
     one_defect_from_the_start,
     ragged,
 )
-from nhppgp._inference.likelihood.posterior import posteriors
+from nhppgp._inference.likelihood.posterior import Posterior, posteriors
 from nhppgp._inference.likelihood.total import Likelihood, Surface
 
 __all__ = [
     "Cases",
     "Likelihood",
+    "Posterior",
     "Surface",
     "cases_of",
     "log_rate_prior",

@@ -1,36 +1,34 @@
-"""Adjoint weights: one solve that serves every vector of levels, at a constant intensity.
+"""Adjoint weights: one solve that serves every vector of levels.
 
 Survival is linear in the starting function g(a) = ∏ P(a, β (z - x_i)). With m defects present,
-sf(t) = ∫ ψ_m(t, a) g(a) da, where ψ solves the adjoint of the sweep's chain:
+sf(t) = ∫ ψ_m(t, a) g(a) da, where ψ solves the adjoint of the sweep's chain, in a time τ that runs
+backward from t:
 
-    ∂ψ_m/∂t + r_m ∂ψ_m/∂a = -λ ψ_m + λ F(a) ψ_{m+1},        ψ_m(0, a) = δ(a).
+    ∂ψ_m/∂τ + r_m ∂ψ_m/∂a = -λ ψ_m + λ F(a) ψ_{m+1},        ψ_m(0, a) = δ(a).
 
-ψ is singular, so no mesh can be adapted to it. But the Galerkin scheme is the exact transpose of
-the forward one, and so is accurate on any mesh that resolves the smooth forward solutions.
+At a constant intensity the equations are the same for every t, so one solve gives all times.
 """
 
 import itertools
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
-from scipy import special
 
+from nhppgp._survival.adjoint.cells import Cells
+from nhppgp._survival.adjoint.changing import changing_tables
+from nhppgp._survival.adjoint.mesh import FINE, Edges, Mesh, common_times
 from nhppgp._survival.chain import Chain
 from nhppgp.quadrature._legendre import basis
-from nhppgp.quadrature._special import gamma_p, gamma_q, vanishing_shape
-from nhppgp.quadrature._transport import Factors, Links, solve_chain
+from nhppgp.quadrature._transport import Links
 from nhppgp.quadrature._types import Array
 
-_ORDERS = 20, 24
-_NEGLIGIBLE = 1e-14
+_COST_POWER = 2.5  # the time of a Sylvester equation goes as this power of its order
 
 
 class Weights:
-    """Weights on ``shapes`` for each of the ``counts``, as piecewise polynomials in time.
+    """Weights on ``shapes`` for each count of defects, as piecewise polynomials in time.
 
-    ``chain`` describes a new system. ``steepness`` bounds -d log g / da at a = 0. ``scale``
-    multiplies the widths of the mesh. ``widest`` bounds the gaps that exceed the barrier.
+    The arguments are those of a ``Mesh``.
     """
 
     def __init__(
@@ -42,28 +40,41 @@ class Weights:
         scale: float = 1.0,
         widest: float = 0.0,
     ):
-        self._chain, self._counts, self._horizon = chain, list(counts), horizon
-        self._scale = scale
-        self._rate = float(chain.expected(1.0))
-        crowd = max(counts) + chain.capped(self._rate * horizon)
-        self._first = scale * 6 / (1 + steepness + crowd * special.exp1(chain.barrier))
-        self._spacing = scale * 2.6 / (1 + math.log1p(crowd) / 3)
-        self._top = vanishing_shape(max(chain.barrier, widest), _NEGLIGIBLE)
-        self.basis = basis(_ORDERS[1])
-        self.times = _edges(horizon, self._panel_width)
-        self._cells = _edges(self._top, self._cell_width)
+        mesh = Mesh(chain, counts, horizon, steepness, scale, widest)
+        self._place(mesh, Edges(common_times([mesh]), mesh.cells))
+
+    @classmethod
+    def on(cls, mesh: Mesh, edges: Edges) -> "Weights":
+        """Weights with edges that other solves have too."""
+        weights = cls.__new__(cls)
+        cls._place(weights, mesh, edges)
+        return weights
+
+    def _place(self, mesh: Mesh, edges: Edges) -> None:
+        self._mesh, (self.times, self._cells) = mesh, edges
+        self._orders = mesh.precision.steady if mesh.steady else mesh.precision.changing
+        self.basis = basis(max(mesh.precision.steady))
         nodes = self._cells[:-1, None] + np.diff(self._cells)[:, None] * self.basis.nodes
         self.shapes: Array = nodes.ravel()
 
     @property
-    def work(self) -> int:
-        """The number of Sylvester equations that ``solve`` takes."""
-        return len(self.times) * len(self._cells) * (self._last_count(0.0) + 1)
+    def work(self) -> float:
+        """The cost of ``solve``, in Sylvester equations of the highest order."""
+        mesh, panels = self._mesh, len(self.times) - 1
+        crossings = panels
+        if not mesh.steady:  # each node on its own, but few in both orders, and with fewer counts
+            crossings = self.basis.order * sum(len(mesh.strides(t)) for t in self.times[:-1]) // 3
+        size = sum((order / max(FINE.steady)) ** _COST_POWER for order in self._orders)
+        return float(crossings * len(self._cells) * len(mesh.present(mesh.horizon)) * size)
 
-    def solve(self) -> tuple[Array, Array]:
+    def solve(self, *, compiled: bool = False) -> tuple[Array, Array]:
         """The weights in two orders, the better one last: shape (count, shape, panel, degree)."""
-        low, high = map(self._solve, _ORDERS)
-        return low, high
+        rough, fine = (
+            Cells(self._mesh, self._cells, basis(x), self.basis, compiled) for x in self._orders
+        )
+        if self._mesh.steady:
+            return self._steady_table(rough), self._steady_table(fine)
+        return changing_tables(rough, fine, self.times, self.basis)
 
     def in_time(self, t: Array, *, integrated: bool = False) -> Array:
         """What turns (panel, degree) coefficients into the value at t, or the integral up to it."""
@@ -76,56 +87,18 @@ class Weights:
             self.basis.at(x) * (np.arange(len(widths)) == panel[..., None])[..., None]
         )
 
-    def _last_count(self, t: float) -> int:
-        """The most defects that matter with this much of the horizon used up."""
-        _, more = self._chain.arrival_range(self._rate * (self._horizon - t), _NEGLIGIBLE)
-        return int(self._chain.capped(max(self._counts) + more))
-
-    def _cell_width(self, a: float) -> float:
-        return min(
-            self._first + 2 * a, self._spacing * (1.2 + math.sqrt(a)) * math.sqrt(1 + a / self._top)
+    def _steady_table(self, cells: Cells) -> Array:
+        mesh, chain = self._mesh, self._mesh.chain
+        table = np.zeros(
+            (len(mesh.counts), len(self.shapes), len(self.times) - 1, self.basis.order)
         )
-
-    def _panel_width(self, t: float) -> float:
-        chain, expected = self._chain, self._rate * t
-        _, more = chain.arrival_range(expected + 1e-3, 1e-6)
-        fastest = chain.rate_range(min(self._counts), int(chain.capped(max(self._counts) + more)))[
-            1
-        ]
-        speed = min(fastest, self._top / t) if t else fastest
-        width = self._cell_width(speed * t) / speed
-        if self._rate and (chain.room is None or expected < 2 * chain.room + 50):
-            return min(width, self._scale * (5 + 3 * math.sqrt(expected)) / self._rate)
-        return width
-
-    def _solve(self, order: int) -> Array:
-        chain, b, fine = self._chain, basis(order), self.basis
-        widths, cells = np.diff(self._cells), len(self._cells) - 1
-        probes = np.vstack([b.right, b.at(fine.nodes) * fine.weights[:, None]])
-        table = np.zeros((len(self._counts), cells, fine.order, len(self.times) - 1, fine.order))
-        state = np.zeros((cells, self._last_count(0.0) + 1 - min(self._counts), 1, order))
-        state[0] = b.left / widths[0]
+        state = cells.point_mass(len(mesh.present(mesh.horizon)))
         for panel, (begin, end) in enumerate(itertools.pairwise(self.times)):
-            present = np.arange(self._last_count(begin), min(self._counts) - 1, -1)
-            state = state[:, -len(present) :]
-            gain = self._rate * (end - begin)
+            present, gain = mesh.present(mesh.horizon - begin), float(chain.expected(end - begin))
             dampings = np.where(present == chain.room, 0.0, gain)
-            links = Links.steady(b, dampings, np.full(len(present), gain))
-            travel = np.minimum(chain.rates(present) * (end - begin), 1e100)
-            inflow: Array = np.zeros((len(present), 1, order))
-            for cell, width in enumerate(widths):
-                a = self._cells[cell] + width * b.nodes[None]
-                factors = Factors(gamma_p(a, chain.barrier), gamma_q(a, chain.barrier))
-                psi = solve_chain(b, links, travel / width, factors, state[cell], inflow, probes)
-                state[cell], inflow = psi.end, psi.probed[:, :, 0]
-                wanted = psi.probed[present[0] - np.array(self._counts), 0, 1:]
-                table[:, cell, :, panel, :order] = width * wanted
-        return table.reshape(len(self._counts), cells * fine.order, -1, fine.order)
-
-
-def _edges(stop: float, width: Callable[[float], float]) -> Array:
-    """Points from 0 to ``stop``, each step as wide as allowed where it starts."""
-    edges = [0.0]
-    while edges[-1] < stop:
-        edges.append(min(edges[-1] + width(edges[-1]), stop))
-    return np.array(edges)
+            links = Links.steady(cells.basis, dampings, np.full(len(present), gain))
+            state = state[:, -len(present) :]
+            table[:, :, panel, : cells.basis.order] = cells.trace(
+                state, present, links, end - begin
+            )
+        return table

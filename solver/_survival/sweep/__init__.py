@@ -6,7 +6,8 @@ time, each a ``step`` over cells of shape, on a mesh that ``resolution`` judges.
 
 from nhppgp._survival.sweep.horizon import reach
 from nhppgp._survival.sweep.intervals import failure_and_downtime, swept_terms
+from nhppgp._survival.sweep.panel import longest_span
 from nhppgp._survival.sweep.refinement import Sweeps
 from nhppgp._survival.sweep.resolution import SURVEY
 
-__all__ = ["SURVEY", "Sweeps", "failure_and_downtime", "reach", "swept_terms"]
+__all__ = ["SURVEY", "Sweeps", "failure_and_downtime", "longest_span", "reach", "swept_terms"]

@@ -1,0 +1,71 @@
+"""The table that ``assess`` returns."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from nhppgp.quadrature._types import Array, Integers
+
+_BY_HORIZON = (
+    "failure_probability",
+    "failure_probability_low",
+    "failure_probability_high",
+    "error",
+)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Assessment:
+    """One entry for each unit, the highest risk first. Made by ``assess``.
+
+    Horizons and remaining lives count from the unit's latest inspection, at ``time``. With a list
+    of ``horizons``, the chances of failure and their errors have a column for each, and the first
+    ranks the units. The fields that end in ``_low`` and ``_high`` are None without a ``Fit``.
+    ``next_inspection`` is on the same clock as ``time``; it and ``action`` are None without a
+    policy. ``problems`` lists what is inconsistent in the records.
+    """
+
+    unit: tuple[str, ...]
+    time: Array
+    defects: Integers
+    largest_level: Array
+    failure_probability: Array
+    failure_probability_low: Array | None = None
+    failure_probability_high: Array | None = None
+    error: Array
+    median_life: Array
+    median_life_low: Array | None = None
+    median_life_high: Array | None = None
+    life_5_percent: Array
+    life_5_percent_low: Array | None = None
+    life_5_percent_high: Array | None = None
+    time_to_risk: Array
+    time_to_risk_low: Array | None = None
+    time_to_risk_high: Array | None = None
+    action: tuple[str, ...] | None
+    next_inspection: Array | None
+    problems: tuple[str, ...]
+    horizons: tuple[float, ...] | None = None
+
+    def columns(self) -> dict[str, list[Any]]:
+        """The table as a dict of lists, ready for a data frame.
+
+        With a list of horizons, the names of their columns end in them: ``failure_probability_5``.
+        """
+        table: dict[str, list[Any]] = {}
+        for field in fields(self):
+            values = getattr(self, field.name)
+            if values is None or field.name in ("problems", "horizons"):
+                continue
+            if self.horizons and field.name in _BY_HORIZON:
+                for horizon, column in zip(self.horizons, values.T, strict=True):
+                    table[f"{field.name}_{label(horizon)}"] = column.tolist()
+            else:
+                table[field.name] = list(values) if isinstance(values, tuple) else values.tolist()
+        return table
+
+
+def label(horizon: float) -> str:
+    """The shortest decimal that tells a horizon from any other."""
+    return str(np.format_float_positional(horizon, trim="-"))
