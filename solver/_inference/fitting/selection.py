@@ -43,7 +43,7 @@ def schwarz(problem: Problem, terms: frozenset[str]) -> float:
 def significance(problem: Problem, terms: frozenset[str]) -> float:
     """The gain that lowers BIC and is significant too, with an allowance for few increments."""
     count = problem.observations
-    allowance = count / (count - len(problem.free) - 2)
+    allowance = count / max(count - len(problem.free) - 2, 1)
 
     def critical(name: str, level: float) -> float:
         on_its_bound = name in SCATTERS and not getattr(problem.model, name)
