@@ -97,7 +97,7 @@ def table(
         curve = {name: values.tolist() for name, values in columns.items()}
         curves.append(curve | (_precise(FirstPassage(life), stated, digits) if digits else {}))
 
-    kind, used = min((kind, method) for method, kind in methods)  # a sampled curve speaks for all
+    used, kind = max(methods, key=lambda x: (x[1] == "ci99", x[0]))  # the roughest speaks for all
     roughest = max((life.promise for life in lives), key=lambda promise: promise.sf.most)
     notes = [f"Only sf and cdf are by {used}."] if digits or method not in SOLVERS else []
     notes += ["The error is the half-width of a 99% interval."] * (kind == "ci99")
