@@ -1,5 +1,6 @@
 """``nhppgp fit``."""
 
+import dataclasses
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +11,7 @@ from nhppgp import _checks as checks
 from nhppgp._files import write_atomically
 from nhppgp._inference import ARRIVAL_PARAMETERS, TERMS, findings, levels_of_a_new_unit
 from nhppgp._records import records_of
-from nhppgp._study import Scenario
+from nhppgp._study import GAUGE_KEYS, Scenario
 from nhppgp.cli import _options as options
 from nhppgp.cli._formats import Table
 from nhppgp.cli._output import Destination, check_target, progress_bar
@@ -28,9 +29,12 @@ _STYLES = {"estimate": "{:.6g}".format} | dict.fromkeys(
 @click.command()
 @records_options
 @click.option("--arrivals", type=click.Choice(list(ARRIVAL_PARAMETERS)), default="constant")
-@click.option("--free", multiple=True, help=f"Terms to estimate too: auto, or {', '.join(TERMS)}.")
+@click.option("--free", multiple=True, help=f"To estimate too: auto, {', '.join(TERMS)}, gauge_sd.")
 @click.option("--fix", multiple=True, help="Parameters to hold, as in c=1,beta=2.")
 @click.option("--resolution", type=float, help="Take no growth as growth below this size.")
+@click.option("--gauge-sd", type=float, help="The standard deviation of a reading's error.")
+@click.option("--gauge-limit", type=float, help="Readings below this are not reported.")
+@click.option("--gauge-step", type=float, help="Readings are rounded to multiples of this.")
 @click.option("--max-defects", type=int, help="Arrivals stop at this count.")
 @click.option("--initial-level", type=float, help="Where defects start, if no row is at time 0.")
 @click.option("--threshold", type=float, help="The failure level, for the scenario and the plot.")
@@ -58,8 +62,9 @@ def fit(
         for name, value in options.pairs("--fix", fix).items()
     }
     terms = [name.strip().replace("-", "_") for text in free for name in text.split(",")]
+    gauge = ng.Gauge(**{name: settings.pop(key) for key, name in GAUGE_KEYS.items()})
     with progress_bar(unit="step") as bar:
-        result = ng.fit(records, free=terms, fixed=fixed, **settings)
+        result = ng.fit(records, free=terms, fixed=fixed, gauge=gauge, **settings)
         if threshold is not None and threshold <= (start := result.model.initial_level):
             raise ValueError(f"threshold ({threshold:g}) must exceed initial_level ({start:g})")
         rows = []
@@ -93,7 +98,7 @@ def fit(
         "misfits": result.misfits,
         "independence_test": test._asdict() | {"reliable": not result.misfits} if test else None,
         "notes": result.notes,
-    }
+    } | ({"gauge": dataclasses.asdict(result.gauge)} if result.gauge else {})
 
     def draw(ax: "Axes") -> None:
         from nhppgp._plots import diagnostics

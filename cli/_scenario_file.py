@@ -12,10 +12,16 @@ from nhppgp._files import decode, read_bytes
 from nhppgp._inference import Covariance
 from nhppgp._maintenance import Costs, Policy
 from nhppgp._model import Model
-from nhppgp._study import LAWS, LIST_VALUED, Scenario, names, plain
+from nhppgp._study import GAUGE_KEYS, LAWS, LIST_VALUED, Scenario, names, plain
 
 _TOP = ("threshold", "levels", "age", "defect_ages", "thresholds")
-_TABLES = {"model": names(Model), "policy": names(Policy), "costs": names(Costs)}
+# For each table, its keys and the settings that they stand for.
+_TABLES = {
+    "model": {name: name for name in names(Model)},
+    "gauge": {name: setting for setting, name in GAUGE_KEYS.items()},
+    "policy": {name: name for name in names(Policy)},
+    "costs": {name: name for name in names(Costs)},
+}
 _COVARIANCE = ("parameters", "estimates", "matrix")
 
 
@@ -45,8 +51,8 @@ def _flatten(document: Mapping[str, Any]) -> dict[str, Any]:
     for table, keys in _TABLES.items():
         if not isinstance(entries := document.get(table, {}), dict):
             raise ValueError(f"{table} must be a table, written [{table}]")
-        _known(entries, keys, f"in [{table}]")
-        settings |= entries
+        _known(entries, tuple(keys), f"in [{table}]")
+        settings |= {keys[key]: value for key, value in entries.items()}
     if isinstance(law := settings.get("arrivals"), dict):
         if "kind" not in law:
             raise ValueError(f"missing key 'kind' in arrivals; expected {', '.join(LAWS)}")
@@ -86,6 +92,7 @@ def _covariance(table: Any) -> dict[str, Any]:
 
 def _known(entries: Mapping[str, Any], keys: tuple[str, ...], place: str) -> None:
     homes = {key: f"in [{table}]" for table, keys in _TABLES.items() for key in keys}
+    homes |= {setting: f"in [gauge], as {name}" for setting, name in GAUGE_KEYS.items()}
     homes |= dict.fromkeys(_TOP, "above the first table")
     for key in entries:
         if key not in keys:
@@ -101,7 +108,7 @@ def document(scenario: Scenario) -> dict[str, Any]:
         settings["arrivals"] = {"kind": kind} | parameters
     nested = {name: settings[name] for name in _TOP if name in settings}
     for table, keys in _TABLES.items():
-        if entries := {name: settings[name] for name in keys if name in settings}:
+        if entries := {key: settings[name] for key, name in keys.items() if name in settings}:
             nested[table] = entries
     if scenario.is_fitted:
         nested["covariance"] = settings["covariance"]

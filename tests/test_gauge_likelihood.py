@@ -1,6 +1,7 @@
 import json
 import math
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,9 +9,6 @@ from cases import ROOT
 from scipy import integrate, special, stats
 
 import nhppgp as ng
-from nhppgp._inference.gauged.histories import histories_of
-from nhppgp._inference.gauged.total import GaugedLikelihood
-from nhppgp._records import records_of
 
 REFERENCE = json.loads((ROOT / "tests" / "data" / "gauge.json").read_text())
 PITS = ng.Model(0.5, 1.2, 2.5)
@@ -42,24 +40,19 @@ def records(units):
     return ng.read_inspections(dict(columns))
 
 
-def log_likelihood(units, model, gauge):
-    data = records_of(records(units))
-    if data.lapses is not None:
-        data = replace(data, readings=data.readings.joined(data.lapses), lapses=None)
-    return GaugedLikelihood(histories_of(data, model.initial_defects), gauge, model).at(model)
-
-
-def exact(units, model):
+def log_likelihood(units, model, gauge=None):
     names = ["alpha", "beta", "c", "initial_defects", "initial_level", "level_exponent"]
     names += ["age_exponent", "growth_scatter", "arrival_scatter", "scatter_link"]
     constant = isinstance(model.arrivals, float)
     law = {"arrivals": model.arrivals} if constant else vars(model.arrivals)
-    return ng.fit(
+    fitted = ng.fit(
         records(units),
         arrivals="constant" if constant else "power-law",
         fixed=law | {name: getattr(model, name) for name in names},
         max_defects=model.max_defects,
+        gauge=gauge,
     )
+    return SimpleNamespace(value=fitted.log_likelihood, error=fitted.log_likelihood_error)
 
 
 @pytest.mark.parametrize("case", REFERENCE, ids=lambda case: case["name"])
@@ -73,8 +66,8 @@ def test_the_reference_values_are_met(case):
 @pytest.mark.parametrize("terms", [*TERMS, {"c": 1.3}, {"max_defects": 2}], ids=str)
 def test_a_nearly_perfect_gauge_gives_the_exact_likelihood(terms):
     model = replace(PITS, **terms)
-    found, right = log_likelihood(RISING, model, ng.Gauge(sd=1e-5)), exact(RISING, model)
-    assert abs(found.value - right.log_likelihood) < found.error + right.log_likelihood_error + 1e-7
+    found, right = log_likelihood(RISING, model, ng.Gauge(sd=1e-5)), log_likelihood(RISING, model)
+    assert abs(found.value - right.value) < found.error + right.error + 1e-7
     assert found.error < 0.01
 
 
@@ -82,8 +75,8 @@ def test_a_nearly_perfect_gauge_gives_the_exact_likelihood(terms):
 def test_initial_defects_are_summed_over_as_with_exact_readings(c):
     units = [{"times": [2, 4], "readings": [[0.4, 1.1], [0.9, 1.3], [1.5, 2], [None, 0.3]]}]
     model = replace(PITS, c=c, initial_defects=2, arrival_scatter=0.7)
-    found, right = log_likelihood(units, model, ng.Gauge(sd=1e-5)), exact(units, model)
-    assert abs(found.value - right.log_likelihood) < found.error + right.log_likelihood_error + 1e-7
+    found, right = log_likelihood(units, model, ng.Gauge(sd=1e-5)), log_likelihood(units, model)
+    assert abs(found.value - right.value) < found.error + right.error + 1e-7
 
 
 @pytest.mark.parametrize("second", [0.5, 1.0, 2.5])
@@ -136,8 +129,15 @@ def simulated_chances(model, gauge, times, size=60_000):
 )
 def test_the_chances_of_records_are_their_frequencies_in_a_simulation(terms):
     model, gauge = replace(PITS, **terms), ng.Gauge(sd=0.25, limit=1, step=1)
+    clean, one = ({"times": [1, 2], "readings": x} for x in ([], [[None, 1]]))
+    alone, both = (log_likelihood(x, model, gauge).value for x in ([one], [one, clean]))
+    chances = np.exp([both - alone, alone]) * math.factorial(model.initial_defects)
     shares = simulated_chances(model, gauge, [1, 2])
-    for share, readings in zip(shares, [[], [[None, 1]]], strict=True):
-        found = log_likelihood([{"times": [1, 2], "readings": readings}], model, gauge)
-        chance = math.exp(found.value) * math.factorial(model.initial_defects)
-        assert abs(chance - share) < 4 * math.sqrt(share * (1 - share) / 60_000)
+    assert (np.abs(chances - shares) < 4 * np.sqrt(shares * (1 - shares) / 60_000)).all()
+
+
+def test_degenerate_weights_raise_and_name_the_remedy(monkeypatch):
+    monkeypatch.setattr("nhppgp._inference.gauged.total._MOST_POINTS", 256)  # to give up sooner
+    units = [{"times": [8], "readings": [[0.7 + k / 10] for k in range(25)]}]
+    with pytest.raises(ng.ConvergenceError, match="--fix c=1"):
+        log_likelihood(units, ng.Model(4, 0.01, 2.5, 1.5), GAUGE)

@@ -2,7 +2,13 @@
 
 from nhppgp._inference.assessment import Assessment, assess, assess_with
 from nhppgp._inference.bands import Covariance, life_band
-from nhppgp._inference.fitting import Fit, findings, fit, levels_of_a_new_unit
+from nhppgp._inference.fitting import (
+    Fit,
+    covariance_of_the_model,
+    findings,
+    fit,
+    levels_of_a_new_unit,
+)
 from nhppgp._inference.likelihood import one_defect_from_the_start
 from nhppgp._inference.parameters import ARRIVAL_PARAMETERS, TERMS, parameters_of
 from nhppgp._inference.residuals import residuals
@@ -15,6 +21,7 @@ __all__ = [
     "Fit",
     "assess",
     "assess_with",
+    "covariance_of_the_model",
     "findings",
     "fit",
     "levels_of_a_new_unit",

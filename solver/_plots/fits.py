@@ -1,6 +1,7 @@
 """Plots of records against a model."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from nhppgp._inference import Fit, one_defect_from_the_start, residuals
-from nhppgp._laws import Ageing, law_of
+from nhppgp._laws import Ageing, Gauge, law_of
 from nhppgp._model import Model, scale_of, scatter_of
 from nhppgp._plots.style import COLOURS, axes, finish
 from nhppgp._records import Inspections, Records, records_of
@@ -25,9 +26,13 @@ def records(
     model: Model,
     *,
     threshold: float | None = None,
+    gauge: Gauge | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Each unit's largest level over time, against the model's median and 90% band for it."""
+    """Each unit's largest level over time, against the model's median and 90% band for it.
+
+    With a ``gauge``, the band is that of the largest reading.
+    """
     ax, data = axes(ax), records_of(inspections)
     unit, time, largest = _largest_levels(data)
     paths = np.split(np.c_[time, largest], np.flatnonzero(np.diff(unit)) + 1)[:_SHOWN_UNITS]
@@ -39,7 +44,7 @@ def records(
     if one_defect_from_the_start(data) and not model.initial_defects:
         model = replace(model, initial_defects=1)
     t, top = np.linspace(0, time.max(), _STEPS + 1), 1.3 * max(largest.max(), threshold or 0.0)
-    drawn = np.minimum(_simulated_largest(model, t), top)
+    drawn = np.minimum(_simulated_largest(model, gauge, t), top)
     low, middle, high = np.quantile(drawn, [0.05, 0.5, 0.95], axis=1)
     ax.fill_between(
         t, low, high, color=COLOURS[0], alpha=0.2, lw=0, label="model, 90% of new units"
@@ -66,10 +71,15 @@ def diagnostics(
         [["records", "life" if failures else "records"], ["time", "unit"]]
     )
     figure.set_size_inches(11, 8)
-    records(inspections, fitted.model, threshold=threshold, ax=panels["records"])
+    records(
+        inspections, fitted.model, threshold=threshold, gauge=fitted.gauge, ax=panels["records"]
+    )
     if threshold is not None and failures:
         _life(panels["life"], data, fitted, threshold)
 
+    if fitted.gauge is not None or not data.tracked:
+        _readings(panels["time"], panels["unit"], data, fitted)
+        return
     unit, time, score = residuals(fitted.model, data, resolution or 0.0)
     if not len(score):
         for name in "time", "unit":
@@ -88,8 +98,20 @@ def _largest_levels(data: Records) -> tuple[Integers, Array, Array]:
     return unit, time, largest
 
 
-def _simulated_largest(model: Model, t: Array) -> Array:
-    """The largest level of some new units, shape (time, unit). Each step has its middle's count."""
+def _simulated_largest(model: Model, gauge: Gauge | None, t: Array) -> Array:
+    """The largest reading of some new units, shape (time, unit)."""
+    rows = []
+    for size, unit, reading in _simulated(model, gauge or Gauge(), t):
+        rows.append(np.zeros(size))
+        np.maximum.at(rows[-1], unit, reading)
+    return np.array(rows)
+
+
+def _simulated(model: Model, gauge: Gauge, t: Array) -> Iterator[tuple[int, Integers, Array]]:
+    """At each time: how many new units there are, and the unit and the reading of each report.
+
+    Each step has its middle's count.
+    """
     rng, law = np.random.default_rng(0), law_of(model.arrivals)
     expected, room = float(law.expected(0.0, t[-1])), model.max_defects or math.inf
     size = int(np.clip(_DRAWN_DEFECTS / (1 + model.initial_defects + expected), 200, 10_000))
@@ -104,16 +126,48 @@ def _simulated_largest(model: Model, t: Array) -> Array:
     unit, birth = unit[kept], birth[kept]
 
     clock, scale = Ageing(model.age_exponent), scale_of(model)
-    grown, largest = np.zeros(len(unit)), np.zeros((len(t), size))
-    for k, (now, before) in enumerate(zip(t, np.r_[0.0, t[:-1]], strict=True)):
+    grown = np.zeros(len(unit))
+    for now, before in zip(t, np.r_[0.0, t[:-1]], strict=True):
         present = np.bincount(unit, birth <= (before + now) / 2, size)
         rate = model.alpha * np.exp(np.minimum(math.log(model.c) * np.maximum(present - 1, 0), 300))
         elapsed = clock.elapsed(
             np.maximum(before - birth, 0), np.clip(now - birth, 0, now - before)
         )
         grown += rng.standard_gamma(rate[unit] * elapsed) / on_rate[unit]
-        np.maximum.at(largest[k], unit, np.where(birth <= now, scale.level(grown), 0.0))
-    return largest
+        read = scale.level(grown) + (rng.normal(0, gauge.sd, len(unit)) if gauge.sd else 0.0)
+        reported = (birth <= now) & (read >= gauge.cut)
+        read = gauge.step * np.round(read / gauge.step) if gauge.step else read
+        yield size, unit[reported], read[reported]
+
+
+def _readings(of_sizes: Axes, of_counts: Axes, data: Records, fitted: Fit) -> None:
+    """The readings of all inspections and their number in each, against a simulation of them."""
+    _, time, seen, inspection, _ = data.history
+    t = np.linspace(0, time.max(), _STEPS + 1)
+    visits = np.bincount(np.rint(time[time > 0] / t[1]).astype(int), minlength=len(t))
+    counts = np.bincount(inspection, minlength=len(time))[time > 0]
+    read, numbers = np.sort(seen.level[seen.time > 0]), np.arange(counts.max() + 1)
+    sizes = np.unique(read)
+
+    larger, more = np.zeros(len(sizes)), np.zeros(len(numbers))  # at least so large, or so many
+    simulated = _simulated(fitted.model, fitted.gauge or Gauge(), t)
+    for share, (size, unit, reading) in zip(visits / visits.sum(), simulated, strict=True):
+        if share:
+            found = np.sort(np.bincount(unit, minlength=size))
+            larger += share * _at_least(np.sort(reading), sizes * (1 - 1e-12)) / size
+            more += share * _at_least(found, numbers) / size
+    for ax, x, observed, expected in (
+        (of_sizes, sizes, _at_least(read, sizes), larger),
+        (of_counts, numbers, _at_least(np.sort(counts), numbers), more),
+    ):
+        ax.semilogy(x, observed / len(counts), ".", color="0.3", markersize=4, label="records")
+        ax.semilogy(x, np.where(expected > 0, expected, np.nan), color=COLOURS[0], label="model")
+    finish(of_sizes, "reading", "readings this large, per inspection")
+    finish(of_counts, "defects reported", "share of inspections with so many")
+
+
+def _at_least(ordered: Array | Integers, bounds: Array | Integers) -> Integers:
+    return np.asarray(len(ordered) - np.searchsorted(ordered, bounds))
 
 
 def _life(ax: Axes, data: Records, fitted: Fit, threshold: float) -> None:

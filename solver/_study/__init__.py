@@ -4,11 +4,12 @@ A study runs one task at every point, in parallel, into a file that can be resum
 """
 
 from nhppgp._study.run import run_study, study
-from nhppgp._study.scenario import KEYS, LAWS, LIST_VALUED, Scenario, names, plain
+from nhppgp._study.scenario import GAUGE_KEYS, KEYS, LAWS, LIST_VALUED, Scenario, names, plain
 from nhppgp._study.table import MAX_ROWS, reliability_table
 from nhppgp._study.tasks import TASKS
 
 __all__ = [
+    "GAUGE_KEYS",
     "KEYS",
     "LAWS",
     "LIST_VALUED",

@@ -7,8 +7,8 @@ from dataclasses import MISSING, dataclass, fields
 from typing import Any
 
 from nhppgp import _checks as checks
-from nhppgp._inference import Covariance, Fit, parameters_of
-from nhppgp._laws import Arrivals, LogLinear, Piecewise, PowerLaw
+from nhppgp._inference import Covariance, Fit, covariance_of_the_model, parameters_of
+from nhppgp._laws import Arrivals, Gauge, LogLinear, Piecewise, PowerLaw
 from nhppgp._maintenance import Costs, Policy
 from nhppgp._model import Model, chain_of
 from nhppgp._survival import Life
@@ -37,7 +37,17 @@ def plain(name: str, value: Any) -> Any:
 
 
 LAW_KEYS = tuple(name for law in LAWS.values() for name in names(law))
-KEYS = ("threshold", *START, *names(Model), *LAW_KEYS, *names(Policy), *names(Costs), "covariance")
+GAUGE_KEYS = {f"gauge_{name}": name for name in names(Gauge)}
+KEYS = (
+    "threshold",
+    *START,
+    *names(Model),
+    *LAW_KEYS,
+    *names(Policy),
+    *names(Costs),
+    *GAUGE_KEYS,
+    "covariance",
+)
 
 
 @dataclass(frozen=True)
@@ -68,12 +78,15 @@ class Scenario:
 
     @classmethod
     def of_fit(cls, fitted: Fit, **others: Any) -> "Scenario":
-        covariance = Covariance.of(fitted.standard_errors, fitted.covariance)
+        covariance = covariance_of_the_model(fitted)
         table = {
             "parameters": list(covariance.parameters),
             "estimates": [fitted.parameters[name] for name in covariance.parameters],
             "matrix": [list(row) for row in covariance.matrix],
         }
+        for key, name in GAUGE_KEYS.items():
+            if fitted.gauge and (value := getattr(fitted.gauge, name)) != getattr(Gauge, name):
+                others[key] = value
         return cls.of(fitted.model, covariance=table if covariance.parameters else None, **others)
 
     def need(self, name: str) -> Any:
@@ -131,6 +144,12 @@ class Scenario:
                     "a band at another value, fit again with --fix"
                 )
         return Covariance(tuple(table["parameters"]), tuple(map(tuple, table["matrix"])))
+
+    @property
+    def gauge(self) -> Gauge | None:
+        """What the records are read through, if the scenario says."""
+        stated = {name: self.settings[k] for k, name in GAUGE_KEYS.items() if k in self.settings}
+        return Gauge(**stated) if stated else None
 
     @property
     def has_policy(self) -> bool:

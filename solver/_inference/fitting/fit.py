@@ -13,13 +13,22 @@ from scipy import special
 from nhppgp import _checks as checks
 from nhppgp._inference.bands import Covariance, life_band
 from nhppgp._inference.fitting import wording
-from nhppgp._inference.fitting.errors import covariance_of, with_profiled_zeros
+from nhppgp._inference.fitting.errors import (
+    covariance_of,
+    has_units_for_a_sandwich,
+    with_profiled_zeros,
+    with_sandwich,
+)
 from nhppgp._inference.fitting.maximum import Maximum, maximise, supremum
+from nhppgp._inference.fitting.plausible import check_starts
+from nhppgp._inference.fitting.preliminary import from_independence, with_settled_sd
 from nhppgp._inference.fitting.problem import Problem
 from nhppgp._inference.fitting.profile import profile_interval
 from nhppgp._inference.fitting.request import Request, request_of, testable
 from nhppgp._inference.fitting.selection import Search, in_order, schwarz, significance
+from nhppgp._inference.gauged import gauge_at, without_gauge
 from nhppgp._inference.parameters import parameters_of
+from nhppgp._laws import Gauge
 from nhppgp._model import Model, chain_of
 from nhppgp._records import Inspections, read_inspections, records_of
 from nhppgp._survival import Life
@@ -41,6 +50,7 @@ class Fit:
     ``standard_errors`` the estimated ones. ``covariance`` is their matrix, in that order. ``notes``
     says what was assumed, and what ``free="auto"`` compared. ``log_likelihood_error`` is the error
     of integrating over the birth times. ``bic`` counts the increments as the observations.
+    ``gauge`` is the one that the records were read through, with its sd if that was estimated.
     """
 
     model: Model
@@ -52,6 +62,7 @@ class Fit:
     aic: float
     bic: float
     notes: tuple[str, ...]
+    gauge: Gauge | None = None
     _problem: Problem = field(compare=False)
     _best: Maximum = field(compare=False)
 
@@ -71,9 +82,13 @@ class Fit:
 
         ``of`` is "cdf" or "sf" at the times ``t``, or "ppf" at the probabilities ``t``.
         """
-        covariance = Covariance.of(self.standard_errors, self.covariance)
         return life_band(
-            self.model, covariance, lambda x: Life(chain_of(x, threshold)), t, of, level
+            self.model,
+            covariance_of_the_model(self),
+            lambda x: Life(chain_of(x, threshold)),
+            t,
+            of,
+            level,
         )
 
     @cached_property
@@ -86,6 +101,7 @@ class Fit:
             return None
         null = self._problem.holding(self._best.point, c=1.0)
         statistic = max(0.0, 2 * (self.log_likelihood - supremum(null)))
+        statistic /= self._best.overcount(self._problem.free.index("c"))
         return LikelihoodRatio(statistic, float(special.chdtrc(1, statistic)))
 
     @property
@@ -105,6 +121,13 @@ class Fit:
     def __repr__(self) -> str:
         table = wording.estimates(self.parameters, self.standard_errors)
         return "\n".join([*table, "", *findings(self)])
+
+
+def covariance_of_the_model(fitted: Fit) -> Covariance:
+    """Of the estimates that a life depends on, which the gauge's sd is not."""
+    kept = [k for k, name in enumerate(fitted.standard_errors) if name != "gauge_sd"]
+    names = [list(fitted.standard_errors)[k] for k in kept]
+    return Covariance.of(names, fitted.covariance[np.ix_(kept, kept)])
 
 
 def findings(fitted: Fit) -> list[str]:
@@ -127,6 +150,7 @@ def fit(
     resolution: float | None = None,
     max_defects: int | None = None,
     initial_level: float | None = None,
+    gauge: Gauge | None = None,
 ) -> Fit:
     """Estimate a model from inspection records, or a data frame of them, by maximum likelihood.
 
@@ -137,6 +161,8 @@ def fit(
     - ``fixed``: values at which to hold any of those, or ``initial_defects``.
     - ``resolution``: an increment of zero is growth below this size.
     - ``initial_level``: where defects start. By default the rows at time 0 tell it, or it is 0.
+    - ``gauge``: the error, limit and rounding of the readings, which are otherwise exact. Its sd
+      is estimated if ``free`` has ``gauge_sd``. A limit that the records state is its default.
 
     Inconsistent records raise a ``ValueError`` that lists the problems.
     """
@@ -152,8 +178,12 @@ def fit(
         raise ValueError("initial_level is given twice, with different values")
 
     named = [name for name in terms if name != "auto"]
-    request = request_of(data, arrivals, named, held, resolution, max_defects)
-    return _solve(_with_chosen_terms(request) if "auto" in terms else request)
+    request = request_of(data, arrivals, named, held, resolution, max_defects, gauge)
+    request = with_settled_sd(from_independence(request))
+    fitted = _solve(_with_chosen_terms(request) if "auto" in terms else request)
+    if fitted.gauge and "gauge_sd" in terms:
+        check_starts(data, fitted.model.initial_level, fitted.gauge)
+    return fitted
 
 
 def _with_chosen_terms(request: Request) -> Request:
@@ -174,22 +204,27 @@ def _solve(request: Request) -> Fit:
     model = problem.model_at(best.point)
     height = problem.likelihood.at(model)
 
-    best = with_profiled_zeros(problem, best)
-    values = {name: x for name, x in parameters_of(model).items() if name in request.shown}
+    best = with_profiled_zeros(problem, with_sandwich(problem, best))
+    gauge = problem.observed.gauge and gauge_at(model, problem.observed.gauge)
+    values = parameters_of(model) | {"gauge_sd": gauge.sd if gauge else 0.0}
+    values = {name: x for name, x in values.items() if name in request.shown}
     names = [name for name in values if name in problem.free]
     covariance = covariance_of(problem, best, names)
     notes = request.notes + wording.zeros({name: values[name] for name in names})
+    notes += wording.untracked(problem.observed.overcount, has_units_for_a_sandwich(problem))
+    size = len(names) * problem.observed.overcount
 
     return Fit(
-        model=model,
+        model=without_gauge(model),
         parameters=values,
         standard_errors=dict(zip(names, np.sqrt(covariance.diagonal()).tolist(), strict=True)),
         covariance=covariance,
         log_likelihood=height.value,
         log_likelihood_error=height.error,
-        aic=2 * len(names) - 2 * height.value,
-        bic=math.log(problem.observations) * len(names) - 2 * height.value,
+        aic=2 * size - 2 * height.value,
+        bic=math.log(problem.observations) * size - 2 * height.value,
         notes=tuple(notes),
+        gauge=gauge,
         _problem=problem,
         _best=best,
     )

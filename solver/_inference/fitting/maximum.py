@@ -15,17 +15,22 @@ _ROUGH_WORK, _FULL_WORK = 30_000, 75_000  # rows times points, if the records al
 _ROUNDS, _ATTEMPTS = 20, 12
 _PATIENCE = 3  # attempts, after which something is amiss
 _ROUGH_GAIN = 0.003  # in log-likelihood, below which a rough climb stops
-_SETTLED = 0.05  # standard errors by which fresh points may move the maximum
-_EXACTLY_SETTLED = 1e-4  # the same without sampling; the step is then taken, and squares this
+_EXACTLY_SETTLED = 1e-4  # standard errors in a last step without sampling; taking it squares this
+_CLEARLY_UPHILL = 0.1  # log-likelihood for each standard error
 _ANGLES = np.arange(-7, 8, 2) * math.pi / 16  # of the links to try at a scatter of 0
 _FIRST_SCATTER = 0.5  # the coordinate that a scatter starts from, clear of its bound
 
 
 class Maximum(NamedTuple):
     point: Array
-    covariance: Array  # of the coordinates
+    covariance: Array  # of the coordinates, from the curvature
     points: int
     pinned: Mask  # a scatter at 0, and a link that has nothing to act on; their variance is a guess
+    sandwich: Array  # their true covariance, which is another one for untracked records
+
+    def overcount(self, k: int) -> float:
+        """The factor by which the likelihood overstates what the records say of a coordinate."""
+        return float(self.sandwich[k, k] / self.covariance[k, k])
 
 
 class Approach(NamedTuple):
@@ -75,15 +80,16 @@ def maximise(problem: Problem) -> Maximum:
     likelihood, lower = problem.likelihood, problem.lower
     points = likelihood.points_within(_FULL_WORK, 128, 2048)
     if not problem.free:
-        return Maximum(np.empty(0), np.empty((0, 0)), points, np.empty(0, dtype=bool))
+        nothing = np.empty((0, 0))
+        return Maximum(np.empty(0), nothing, points, np.empty(0, dtype=bool), nothing)
     point, covariance, *_ = approach(problem)
-    settled, distance = _SETTLED if likelihood.sampled else _EXACTLY_SETTLED, math.inf
+    settled, distance = likelihood.settled if likelihood.sampled else _EXACTLY_SETTLED, math.inf
     pinned = np.zeros(len(point), dtype=bool)
 
     for attempt in range(_ATTEMPTS):
         if attempt == _PATIENCE:
             likelihood.at(problem.model_at(point))  # raises if the sampling is to blame
-            settled = _SETTLED  # a rule, too, has an error that no step removes
+            settled = likelihood.settled  # a rule, too, has an error that no step removes
         f = problem.near(point, points, seed=_ROUNDS + attempt)
         before, pinned = pinned, _pinned(f, point, covariance)
         point = np.where(pinned, 0.0, point)
@@ -100,7 +106,7 @@ def maximise(problem: Problem) -> Maximum:
         steady = not likelihood.sampled or attempt == 0 or distance < 2 * settled
         step, distance, covariance = newton
         if steady and distance < settled and (point + step >= lower).all():
-            return Maximum(point + step, covariance, points, pinned)
+            return Maximum(point + step, covariance, points, pinned, covariance)
         point = np.maximum(point + step, lower)
         if attempt > 0 and likelihood.can_hold(2 * points):
             points *= 2
@@ -144,7 +150,7 @@ def _off_the_bound(f: Landscape, point: Array, covariance: Array, pinned: Mask) 
     if not starts:
         return None
     best = max(starts, key=f)
-    return best if f(best) - f(point) > 2 * _SETTLED * DIFFERENCE else None
+    return best if f(best) - f(point) > _CLEARLY_UPHILL * DIFFERENCE else None
 
 
 def _newton(

@@ -7,6 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from nhppgp._inference.fitting.observed import Observed
+from nhppgp._inference.gauged import Gauged, GaugedLikelihood, GaugedSurface
 from nhppgp._inference.likelihood import Cases, Likelihood, Surface
 from nhppgp._inference.parameters import POSITIVE, SCATTERS, parameters_of, with_parameters
 from nhppgp._model import Model, scale_of
@@ -15,9 +17,17 @@ from nhppgp.quadrature._types import Array
 # Costly parameters come first. Steps follow the columns of a lower triangular matrix, so most of
 # them leave these alone, and the likelihood reuses what it computed for them.
 _ORDER = ("age_exponent", "c", "level_exponent", "alpha", "scale", "shape", "arrivals", "beta")
-_ORDER_OF_ALL = (*_ORDER, *SCATTERS, "scatter_link")
+_ORDER_OF_ALL = ("gauge_sd", *_ORDER, *SCATTERS, "scatter_link")
+_LOGARITHMIC = (*POSITIVE, "gauge_sd")
 _LEAST_EXPONENT = 0.01
 _STEEPEST = 1e4  # link, beyond which its scatter is too small to matter
+
+
+def _values_of(model: Model) -> dict[str, float]:
+    """A model's parameters, and the gauge's sd if it carries one."""
+    return parameters_of(model) | (
+        {"gauge_sd": model.gauge_sd} if isinstance(model, Gauged) else {}
+    )
 
 
 @dataclass(frozen=True)
@@ -33,25 +43,26 @@ class Problem:
     the angle of the point (s, κ s); or if not ``polar``, its two components.
     """
 
-    cases: Cases
+    observed: Observed
     model: Model
     free: tuple[str, ...]
     polar: bool = True
 
     @classmethod
-    def of(cls, cases: Cases, model: Model, free: Collection[str]) -> "Problem":
-        return cls(cases, model, tuple(name for name in _ORDER_OF_ALL if name in free))
+    def of(cls, observed: Observed, model: Model, free: Collection[str]) -> "Problem":
+        return cls(observed, model, tuple(name for name in _ORDER_OF_ALL if name in free))
 
     @cached_property
-    def likelihood(self) -> Likelihood:
-        return Likelihood(self.cases, self.model, self.free)
+    def likelihood(self) -> Likelihood | GaugedLikelihood:
+        return self.observed.likelihood(self.model, self.free)
 
-    @cached_property
+    @property
+    def cases(self) -> Cases:
+        return self.observed.cases
+
+    @property
     def observations(self) -> int:
-        """The increments, each counted once."""
-        steps, unit = self.cases.increments, self.cases.unit
-        first_case = np.diff(unit, prepend=-1) != 0
-        return int(((steps.grown | steps.flat) & first_case[steps.case]).sum())
+        return self.observed.count
 
     @cached_property
     def noise(self) -> dict[str, float]:
@@ -67,6 +78,8 @@ class Problem:
         bounds = dict.fromkeys(SCATTERS, 0.0) | {"age_exponent": _LEAST_EXPONENT}
         if not (self.model.initial_level and self.cases.increments.low.all()):
             bounds["level_exponent"] = _LEAST_EXPONENT
+        if "gauge_sd" in self.free:
+            bounds["gauge_sd"] = math.log(self.observed.least_sd)
         return np.array([bounds.get(name, -math.inf) for name in self.free])
 
     @property
@@ -78,7 +91,7 @@ class Problem:
         """What a coordinate stands for: its parameter, unless that is one of a linked pair."""
         if name in SCATTERS:
             return math.sqrt(self.noise[name] * math.expm1(min(max(coordinate, 0.0), 700)))
-        return float(np.exp(coordinate) if name in POSITIVE else coordinate)
+        return float(np.exp(coordinate) if name in _LOGARITHMIC else coordinate)
 
     def values(self, point: Array) -> dict[str, float]:
         """The free parameters at a point."""
@@ -97,7 +110,7 @@ class Problem:
 
     def point(self, model: Model) -> Array:
         """The coordinates of a model."""
-        values = parameters_of(model)
+        values = _values_of(model)
         if self.linked:
             scatter, link = model.arrival_scatter, model.scatter_link
             values["arrival_scatter"] *= math.hypot(1, link) if self.polar else 1.0
@@ -106,7 +119,7 @@ class Problem:
         def coordinate(name: str, value: float) -> float:
             if name in SCATTERS:
                 return math.log1p(value**2 / self.noise[name])
-            return math.log(value) if name in POSITIVE else value
+            return math.log(value) if name in _LOGARITHMIC else value
 
         return np.array([coordinate(name, values[name]) for name in self.free])
 
@@ -115,7 +128,7 @@ class Problem:
 
     def changed(self, model: Model, free: Collection[str]) -> "Problem":
         """Another problem on the same records."""
-        return self.of(self.cases, model, free)
+        return self.of(self.observed, model, free)
 
     def near(self, point: Array, points: int, seed: int = 0) -> "Landscape":
         return Landscape(self, self.likelihood.near(self.model_at(point), points, seed))
@@ -132,7 +145,7 @@ class Landscape:
     """The log-likelihood on fixed points, as a function of the coordinates."""
 
     problem: Problem
-    surface: Surface
+    surface: Surface | GaugedSurface
 
     def __call__(self, point: Array) -> float:
         return self.surface(self.problem.model_at(point))

@@ -47,11 +47,11 @@ def _by_components(polar: Problem, best: Maximum) -> tuple[Problem, Maximum]:
     def convert(point: Array) -> Array:
         return problem.point(polar.model_at(point))
 
-    covariance = best.covariance
     if polar.model_at(best.point).arrival_scatter:
         slopes = jacobian(convert, best.point)
-        covariance = slopes @ covariance @ slopes.T
-    return problem, best._replace(point=convert(best.point), covariance=covariance)
+        covariance, sandwich = (slopes @ x @ slopes.T for x in (best.covariance, best.sandwich))
+        best = best._replace(covariance=covariance, sandwich=sandwich)
+    return problem, best._replace(point=convert(best.point))
 
 
 class Profile:
@@ -70,6 +70,7 @@ class Profile:
         """
         centre, covariance = self._best.point[k], self._best.covariance
         target, error = float(special.ndtri((1 + level) / 2)), math.sqrt(covariance[k, k])
+        target *= math.sqrt(self._best.overcount(k))
         sign, room = math.copysign(1, edge - centre), abs(edge - centre) / error
         if room == 0:
             return edge

@@ -7,8 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from nhppgp import _checks as checks
-from nhppgp._inference.fitting.origin import origin_of, start_problems
+from nhppgp._inference.fitting import instrument, wording
+from nhppgp._inference.fitting.observed import Observed, looks_of
+from nhppgp._inference.fitting.origin import Origin, origin_of, start_problems
+from nhppgp._inference.fitting.plausible import check_starts, reading_problems
 from nhppgp._inference.fitting.problem import Problem
+from nhppgp._inference.gauged import histories_of
 from nhppgp._inference.likelihood import Cases, cases_of
 from nhppgp._inference.parameters import (
     ARRIVAL_PARAMETERS,
@@ -18,7 +22,7 @@ from nhppgp._inference.parameters import (
     parameters_of,
     with_parameters,
 )
-from nhppgp._laws import Ageing, PowerLaw
+from nhppgp._laws import Ageing, Gauge, PowerLaw
 from nhppgp._model import Model, scale_of
 from nhppgp._records import Records, listing
 
@@ -41,36 +45,83 @@ def request_of(
     fixed: Mapping[str, float],
     resolution: float | None,
     max_defects: int | None,
+    gauge: Gauge | None,
 ) -> Request:
     """Check the arguments and the records, and hold whatever the records cannot tell."""
     checks.one_of("arrival law", arrivals, ARRIVAL_PARAMETERS)
     always = (*ARRIVAL_PARAMETERS[arrivals], *GROWTH_PARAMETERS)
     held, terms = _checked(always, free, fixed)
-    shown, stated = {*always, *terms, *held} - set(START), set(held)
-    gauge = 0.0 if resolution is None else checks.positive("resolution", resolution)
+    shown, stated, notes = {*always, *terms, *held} - set(START), set(held), list[str]()
+    sd_is_free = "gauge_sd" in terms
+    gauge = instrument.gauge_of(records, gauge, held.pop("gauge_sd", None), sd_is_free, notes)
     cap = 1 if records.defects is None else None
     cap = cap if max_defects is None else checks.whole("max_defects", max_defects)
-
     defects = int(held.pop("initial_defects")) if "initial_defects" in held else None
-    origin = origin_of(records, held.pop("initial_level", None), defects)
-    problems = records.problems() + start_problems(records, origin, flat_allowed=bool(gauge))
-    if problems := problems + ([] if gauge else records.flat_readings()):
-        headline = f"the records cannot be fitted; problems: {len(problems):,}"
-        raise ValueError(listing(headline, problems))
+    level = held.pop("initial_level", None)
+
+    if gauge is None:
+        origin = origin_of(records, level, defects)
+    elif resolution is None:
+        origin = instrument.origin_through(gauge, records, level, defects)
+    else:
+        raise ValueError("resolution is for exact readings; through a gauge, use --gauge-step")
+    if not records.tracked:  # then no row can name an initial defect
+        origin = origin._replace(unseen=origin.defects)
     _refuse_excess(records, cap)
     start = Model(0, 1, 1, 1, cap, initial_defects=origin.defects, initial_level=origin.level)
-    cases = cases_of(records, start, gauge, origin.unseen)
+    if gauge is None:
+        observed = _exactly(records, start, origin, resolution)
+    else:
+        observed = _through(gauge, records, start, origin, sd_is_free)
 
-    notes = _hold_the_unknowable(cases, ARRIVAL_PARAMETERS[arrivals], terms, held)
+    notes += _hold_the_unknowable(observed, ARRIVAL_PARAMETERS[arrivals], terms, held)
     if repeats := int(records.ordered[1].sum()):
         notes.append(f"Rows that repeat another exactly are counted once: {repeats:,}.")
+    if resolution is not None:
+        notes += wording.coarse_resolution(observed.cases)
     estimated = {*always, *terms} - set(held)
     if "arrivals" in held:
         estimated -= {"scale", "shape"}
-    model = _first_guess(cases, start, "shape" in estimated | set(held), held)
+    model = _first_guess(observed.cases, start, "shape" in estimated | set(held), held)
+    if sd_is_free:
+        observed, model = instrument.with_free_sd(observed, model)
     return Request(
-        Problem.of(cases, model, estimated), shown | set(held), stated, [*notes, *origin.notes]
+        Problem.of(observed, model, estimated), shown | set(held), stated, [*notes, *origin.notes]
     )
+
+
+def _exactly(records: Records, start: Model, origin: Origin, resolution: float | None) -> Observed:
+    size = 0.0 if resolution is None else checks.positive("resolution", resolution)
+    looks, owner = looks_of(records)
+    problems = looks.problems() + start_problems(looks, origin, flat_allowed=bool(size))
+    _refuse(problems + ([] if size else looks.flat_readings()), wording.remedy_for_falls(looks))
+    seen, inspection, seen_before = looks.history[2:]
+    if np.bincount(inspection[~seen_before & (seen.time > 0)]).max(initial=0) > _MAX_BORN:
+        raise ValueError(f"more than {_MAX_BORN} defects first seen at once are past the limit")
+    return Observed(cases_of(looks, start, size, origin.unseen), owner)
+
+
+def _through(
+    gauge: Gauge, records: Records, start: Model, origin: Origin, sd_is_free: bool
+) -> Observed:
+    looks, owner = looks_of(instrument.as_reported(records))
+    _refuse(looks.conflicts())
+    if not (looks.history.sightings.time > 0).any():
+        raise ValueError("the records hold too little growth to fit: no defect after time 0")
+    if not sd_is_free:
+        check_starts(records, origin.level, gauge)
+    lone = records.defects is None and origin.defects == 1
+    histories = histories_of(looks, 1 if lone else origin.unseen)
+    _refuse(reading_problems(looks, histories, gauge, origin.level, sd_is_free))
+    if (most := histories.count.max()) > (cap := start.max_defects or math.inf):
+        raise ValueError(f"a unit has {most} defects, but max_defects is {cap}")
+    return Observed(instrument.rough_cases(looks, histories, start), owner, gauge, histories)
+
+
+def _refuse(problems: list[str], remedy: str = "") -> None:
+    if problems:
+        headline = f"the records cannot be fitted{remedy}; problems: {len(problems):,}"
+        raise ValueError(listing(headline, problems))
 
 
 def _checked(
@@ -79,10 +130,10 @@ def _checked(
     """The values to hold, and the terms to estimate."""
     held = {}
     for name, value in fixed.items():
-        checks.one_of("parameter", name, (*always, *TERMS, *START))
+        checks.one_of("parameter", name, (*always, *TERMS, *START, "gauge_sd"))
         if name == "initial_defects":
             held[name] = float(checks.whole(name, value, 0))
-        elif name in ("arrivals", "initial_level", *SCATTERS):
+        elif name in ("arrivals", "initial_level", "gauge_sd", *SCATTERS):
             held[name] = checks.non_negative(name, value)
         elif name in ("level_exponent", "scatter_link"):
             held[name] = checks.finite(name, value)
@@ -92,7 +143,7 @@ def _checked(
     for name in free:
         if name in START:
             raise ValueError(f"{name} is not estimated: the rows at time 0 give it, or state it")
-        checks.one_of("term to free", name, (*TERMS, *always))
+        checks.one_of("term to free", name, (*TERMS, "gauge_sd", *always))
         if name in held:
             raise ValueError(f"{name} is both free and fixed")
         terms.add(name)
@@ -101,22 +152,19 @@ def _checked(
         raise ValueError(
             "scatter_link acts through arrival_scatter: free that too, or fix it above 0"
         )
-    return held, terms & set(TERMS)
+    return held, terms - set(always)
 
 
 def _refuse_excess(records: Records, cap: int | None) -> None:
-    seen, inspection, seen_before = records.history[2:]
-    if (most := np.bincount(inspection).max(initial=0)) > (cap or math.inf):
+    if (most := np.bincount(records.history.inspection).max(initial=0)) > (cap or math.inf):
         raise ValueError(f"a unit has {most} defects, but max_defects is {cap}")
-    if np.bincount(inspection[~seen_before & (seen.time > 0)]).max(initial=0) > _MAX_BORN:
-        raise ValueError(f"more than {_MAX_BORN} defects first seen at once are past the limit")
 
 
 def _hold_the_unknowable(
-    cases: Cases, of_law: tuple[str, ...], terms: set[str], held: dict[str, float]
+    observed: Observed, of_law: tuple[str, ...], terms: set[str], held: dict[str, float]
 ) -> list[str]:
     """Refuse records that nothing can be fitted to, and add to ``held`` what they cannot tell."""
-    steps = cases.increments
+    cases, steps = observed.cases, observed.cases.increments
     increments = int((steps.grown | (steps.arrives & steps.flat)).sum())
     if increments < max(1, len({"alpha", "beta"} - set(held))) or not steps.grown.any():
         raise ValueError(f"the records hold too little growth to fit: increments, {increments}")
@@ -138,7 +186,7 @@ def _hold_the_unknowable(
             "The records cannot tell c, since all growth is seen with the same number of "
             f"defects ({max(counts)}); it is held at 1."
         )
-    for name, reason in _untold(cases, set(held)).items():
+    for name, reason in _untold(observed, set(held)).items():
         if name in terms:
             held[name] = getattr(Model(0, 1, 1), name)
             notes.append(
@@ -152,7 +200,7 @@ def testable(problem: Problem) -> list[str]:
     held = set(parameters_of(problem.model)) - set(problem.free)
     steps = problem.cases.increments.take(problem.cases.increments.grown)
     # From increments that are all alike, these two could be told only by the shape of their law.
-    weak = set(_untold(problem.cases, held))
+    weak = set(_untold(problem.observed, held))
     if np.bincount(steps.case).max() == 1:
         weak.add("growth_scatter")
     if not (np.ptp(steps.low) or np.ptp(steps.end) or steps.arrives.any()):
@@ -160,17 +208,18 @@ def testable(problem: Problem) -> list[str]:
     return [name for name in TERMS if name in held - weak]
 
 
-def _untold(cases: Cases, held: set[str]) -> dict[str, str]:
+def _untold(observed: Observed, held: set[str]) -> dict[str, str]:
     """The terms that these records say nothing of, each with the reason."""
+    cases, unit = observed.cases, observed.owner[observed.cases.unit]
     steps = cases.increments.take(cases.increments.grown)
     reasons: dict[str, str] = {}
     if not cases.born.any():
         reasons |= dict.fromkeys(_OF_ARRIVALS, "no defect arrives")
         if "alpha" not in held and not (np.ptp(steps.start) or np.ptp(steps.end)):
             reasons["age_exponent"] = "all growth is seen between the same two ages"
-    if cases.unit[-1] == 0:
+    if unit[-1] == 0:
         reasons |= dict.fromkeys(_OF_ARRIVALS, "there is one unit")
-    if len(np.unique(cases.unit[steps.case])) == 1:
+    if len(np.unique(unit[steps.case])) == 1:
         reasons["growth_scatter"] = "only one unit shows growth"
     return reasons
 

@@ -85,7 +85,8 @@ class Search:
         return self.path[-1]
 
     def _score(self, candidate: Candidate) -> float:
-        return candidate.log_likelihood - self.penalty(self.problem, candidate.terms)
+        penalty = self.penalty(self.problem, candidate.terms)
+        return candidate.log_likelihood - self.problem.observed.overcount * penalty
 
     def _neighbours(self, current: Candidate) -> Iterator[frozenset[str]]:
         terms, harsh = current.terms, {"arrival_scatter", "scatter_link"}

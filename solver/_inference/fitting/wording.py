@@ -4,9 +4,14 @@ import itertools
 import math
 from collections.abc import Mapping
 
-from nhppgp._inference.fitting.selection import Search, in_order
-from nhppgp._inference.parameters import SCATTERS, TERMS, parameters_of
+import numpy as np
 
+from nhppgp._inference.fitting.selection import Search, in_order
+from nhppgp._inference.likelihood import Cases
+from nhppgp._inference.parameters import SCATTERS, TERMS, parameters_of
+from nhppgp._records import Records
+
+_COARSE = 0.2  # of the mean increment: a resolution at which rounding begins to bias a fit
 _FINDINGS = {
     "level_exponent": "growth is curved, and changes with a defect's level",
     "age_exponent": "growth is curved, and changes with a defect's age",
@@ -27,6 +32,40 @@ def estimates(values: Mapping[str, float], errors: Mapping[str, float]) -> list[
         error = f"{errors[name]:.4g}" if name in errors else "fixed"
         lines.append(f"{name:<15}  {value:>11.6g}  {error:>14}")
     return lines
+
+
+def untracked(overcount: float, by_sandwich: bool) -> list[str]:
+    if overcount == 1:
+        return []
+    errors = (
+        "errors and intervals are by the sandwich, unit by unit"
+        if by_sandwich
+        else "units are too few for a sandwich, so errors and intervals take the worst case"
+    )
+    return [
+        f"Defects are untracked, so each inspection counts as a look at a unit from new; {errors}. "
+        f"AIC, BIC and the checks count each parameter {overcount:.3g} times."
+    ]
+
+
+def coarse_resolution(cases: Cases) -> list[str]:
+    steps = cases.increments.take(cases.increments.grown | cases.increments.flat)
+    if cases.resolution < _COARSE * (mean := (steps.high - steps.low).mean()):
+        return []
+    return [
+        f"The resolution is {cases.resolution / mean:.0%} of the mean increment. If the readings "
+        f"are rounded to it, that biases this fit: pass --gauge-step {cases.resolution:g} instead."
+    ]
+
+
+def remedy_for_falls(records: Records) -> str:
+    """For the headline of a refusal of exact readings."""
+    seen, again = records.history.sightings, records.history.seen_before
+    rises = np.diff(seen.level, prepend=0)[again]
+    if not (rises < 0).any():
+        return ""
+    wall = "" if (rises > 0).any() else " if they are what is left of a wall, pass --nominal;"
+    return f" (levels fall:{wall} if readings have errors, pass --gauge-sd)"
 
 
 def zeros(estimates: Mapping[str, float]) -> list[str]:
@@ -78,7 +117,7 @@ def candidates(search: Search) -> list[str]:
     """A table of the models that were compared, the chosen one first."""
     problem, rows = search.problem, []
     for terms, _, height, _ in search.tried.values():
-        size = len(problem.free) + len(terms)
+        size = (len(problem.free) + len(terms)) * problem.observed.overcount
         aic, bic = (each * size - 2 * height for each in (2, math.log(problem.observations)))
         rows.append((bic, aic, height, terms))
     lines = ["Candidates compared; the first has the lowest BIC, and is chosen:"]

@@ -18,4 +18,17 @@ The same pieces give what a record says of a unit's present state:
   ``Dependent.paths`` holds all of its defects, the hidden ones too.
 """
 
-__all__: list[str] = []
+from nhppgp._inference.gauged.histories import Histories, falls, histories_of
+from nhppgp._inference.gauged.total import GaugedLikelihood, GaugedSurface
+from nhppgp._inference.gauged.unknown_sd import Gauged, gauge_at, without_gauge
+
+__all__ = [
+    "Gauged",
+    "GaugedLikelihood",
+    "GaugedSurface",
+    "Histories",
+    "falls",
+    "gauge_at",
+    "histories_of",
+    "without_gauge",
+]

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 import scipy
-from scipy import special
 
 from nhppgp._inference.gauged.factors import Factors
+from nhppgp._inference.gauged.independent import log_total
 from nhppgp._inference.gauged.paths import Mesh, Paths
 from nhppgp._inference.gauged.proposal import Draws
 from nhppgp._laws import Gauge, law_of
@@ -56,4 +56,4 @@ class Dependent:
 
     def by_point(self, model: Model, gauge: Gauge) -> Array:
         """Unbiased estimates of each unit's likelihood, as logarithms."""
-        return np.asarray(special.logsumexp(self.terms(model, gauge), axis=2))
+        return log_total(self.terms(model, gauge))

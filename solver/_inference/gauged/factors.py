@@ -17,6 +17,8 @@ from nhppgp.quadrature._types import Array, Integers
 _STEP = 0.8  # of the rule, in standard deviations of the best-known unit's log ρ
 _LONGEST_STEP = 0.35  # at which the rule still follows a gamma density's double exponential tail
 _EVEN = 6.0  # |log ρ| beyond which the nodes thin out
+_RARE = 2.0  # they do so too where a unit expects exp(-this) of a defect
+_BEND = 3.0  # steps over which their spacing then grows by a factor e
 _MOST_USUAL = 4.0
 _MOST_NODES = 3000
 _ROOM = 0.1  # the spread of log ρ that panels leave room for, where a scatter is being estimated
@@ -38,29 +40,31 @@ class Factors:
             return cls(scatter, np.zeros(1), np.zeros(1))
         spread = rate_moments(scatter, np.array([count]), np.zeros(1))[1][0]
         step = min(_STEP / math.sqrt(shape + spread**-2), _LONGEST_STEP) / grade.density
+        # A unit with a tiny ξ has no defects to tell its ρ, unless it starts with some.
+        rarest = math.inf if model.initial_defects else _RARE + math.log1p(shape)
         low, high = _range(scatter, grade.tail)
-        low, high = max(low, -_EVEN - math.log1p(-low)), min(high, _EVEN + math.log1p(high))
-        if not (high - low) / step < _MOST_NODES:
+        left, right = np.clip(_range(scatter, grade.tail, rarest), -_EVEN, _EVEN)
+        if not (right - left) / step < _MOST_NODES:
             raise ConvergenceError("the scatter in growth is too wide to integrate over")
-        even = step * np.arange(math.floor(low / step) - 1, math.ceil(high / step) + 2)
-        stretch = 2 * math.exp(-_EVEN)
-        logs, slopes = even + stretch * np.sinh(even), 1 + stretch * np.cosh(even)
-        return cls(scatter, logs, np.log(step * slopes))
+        bend = _BEND * step * grade.density
+        first = left - bend * math.log1p((left - low) / bend)
+        last = right + bend * math.log1p((high - right) / bend)
+        even = step * np.arange(math.floor(first / step), math.ceil(last / step) + 1)
+        below, above = np.exp((left - even) / bend), np.exp((even - right) / bend)
+        return cls(scatter, even + bend * (above - below), np.log(step * (1 + above + below)))
 
     def log_weights(self, count: Integers, exposure: Array) -> Array:
         """log E[ξ^count exp(-ξ exposure); ρ at the node], by row and node.
 
         ``count`` is by row, and ``exposure`` by row and node, or in one column for all nodes.
         """
-        scatter = self.scatter
-        tilt = scatter.log_tilt(count[:, None], exposure)
-        if scatter.link:  # then the density is dear, and many rows are alike
-            rows, same = np.unique(np.c_[count, exposure], axis=0, return_inverse=True)
-            density = log_rate_prior(scatter, rows[:, :1], rows[:, 1:], self.logs)[same.ravel()]
-            return np.asarray(tilt + np.where(np.isnan(density), -np.inf, density) + self.log_steps)
-        if scatter.growth:
-            return tilt + log_rate_prior(scatter, exposure, exposure, self.logs) + self.log_steps
-        return tilt
+        _, rows, same = np.unique(count + 1j * exposure.sum(axis=1), True, True)  # few differ
+        scatter, count, exposure = self.scatter, count[rows, None], exposure[rows]
+        logs = scatter.log_tilt(count, exposure) + self.log_steps
+        if scatter.growth or scatter.link:
+            density = log_rate_prior(scatter, count.astype(float), exposure, self.logs)
+            logs += np.where(np.isnan(density), -np.inf, density)
+        return np.asarray(logs[same])
 
 
 def resolution_of(model: Model, grade: Grade, varying: Collection[str] = ()) -> Resolution:
@@ -80,12 +84,13 @@ def resolution_of(model: Model, grade: Grade, varying: Collection[str] = ()) -> 
     )
 
 
-def _range(scatter: Scatter, tail: float) -> tuple[float, float]:
-    """Of log ρ, but for a share exp(-tail) of the units, by Chernoff's bound on each factor."""
+def _range(scatter: Scatter, tail: float, rarest: float = math.inf) -> tuple[float, float]:
+    """Of log ρ for log ξ above -rarest, but for a share exp(-tail), by Chernoff's bound."""
 
     def of_gamma(variation: float) -> Array:
         far = variation * math.sqrt(2 * tail) + tail * variation**2
         return np.array([-far, math.log1p(far)])
 
-    low, high = of_gamma(scatter.growth) + np.sort(-scatter.link * of_gamma(scatter.arrivals))
+    of_arrivals = np.maximum(of_gamma(scatter.arrivals), -rarest)
+    low, high = of_gamma(scatter.growth) + np.sort(-scatter.link * of_arrivals)
     return float(low), float(high)

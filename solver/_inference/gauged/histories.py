@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from nhppgp._inference.likelihood import ragged
+from nhppgp._laws import Gauge
 from nhppgp._records import Records
 from nhppgp.quadrature._types import Array, Integers, Mask
 
@@ -53,10 +54,17 @@ class Histories:
     def like(self) -> Integers:
         """For each history, the first that is the same in all that its likelihood depends on."""
         firsts: dict[tuple[bytes, bool, bool], int] = {}
-        entries = np.split(np.c_[self.time, np.nan_to_num(self.reading, nan=-1)], self.start[1:])
+        entries = np.split(np.c_[self.time, self.reading], self.start[1:])
         spare = self.spare[self.unit] > 0
         keys = zip((x.tobytes() for x in entries), self.initial, spare, strict=True)
         return np.array([firsts.setdefault(key, k) for k, key in enumerate(keys)])
+
+    @cached_property
+    def present(self) -> Mask:
+        """By entry: whether the defect is known to exist by then."""
+        reports = np.cumsum(read := ~np.isnan(self.reading))
+        at_its_start = (reports - read)[self.start[self.history]]
+        return np.asarray((reports > at_its_start) | self.initial[self.history])
 
     def origins(self, hides: bool) -> tuple[Integers, Integers]:
         """The entries in whose interval a defect can have arrived, and those where it can have
@@ -97,3 +105,22 @@ def histories_of(records: Records, initial_defects: int) -> Histories:
     return Histories(
         end, spare, owner, initial, size, history, visit, before[visit], time[later][visit], reading
     )
+
+
+def bounds(histories: Histories, gauge: Gauge) -> tuple[Array, Array]:
+    """By entry: the least and the greatest level plus error that give what was reported."""
+    silent = np.isnan(histories.reading)
+    lower = np.where(silent, -np.inf, histories.reading - gauge.step / 2)
+    return lower, np.where(silent, gauge.cut, histories.reading + gauge.step / 2)
+
+
+def falls(histories: Histories, gauge: Gauge, initial_level: float) -> Array:
+    """By entry: how far its bounds lie below those of an earlier one, or the initial level."""
+    lower, upper = bounds(histories, gauge)
+    reached = running_maximum(np.maximum(lower, initial_level), histories.history)
+    return np.asarray(np.where(histories.before > 0, np.roll(reached, 1), initial_level) - upper)
+
+
+def running_maximum(values: Array, group: Integers) -> Array:
+    """Within each of some increasing groups; complex numbers sort by their real part first."""
+    return np.asarray(np.maximum.accumulate(group + 1j * values).imag)

@@ -16,6 +16,7 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.polynomial import legendre
 from scipy import special
 
@@ -26,7 +27,7 @@ from nhppgp._inference.gauged.paths import Births, Ends, Mesh, Paths
 from nhppgp._laws import Constant, Gauge, Power, law_of
 from nhppgp._model import Model
 from nhppgp.quadrature._estimate import ConvergenceError
-from nhppgp.quadrature._types import Array, Integers
+from nhppgp.quadrature._types import Array, Integers, Mask
 
 _FEWEST_BIRTHS, _BIRTHS_PER_ROOT = 7, 3.5  # nodes: a shape a tells a birth to within √a of itself
 _MOST_BIRTHS = 1000
@@ -85,7 +86,7 @@ class Independent:
 
     def by_unit(self, model: Model, gauge: Gauge) -> Array:
         """Each unit's log-likelihood."""
-        return np.asarray(special.logsumexp(self.terms(model, gauge).units, axis=1))
+        return log_total(self.terms(model, gauge).units)
 
     def terms(self, model: Model, gauge: Gauge) -> Terms:
         h, law, split = self.histories, law_of(model.arrivals), self.arrivals
@@ -129,9 +130,7 @@ def over_choices(
     in_doubt = ~known & (h.spare[unit] > 0)
     # ways[j] is the sum of the products in which j of the defects in doubt are initial.
     ways = np.full((most + 1, *exposure.shape), -np.inf)
-    ways[0] = 0.0
-    settled = np.where(known[:, None], initial[: h.reported], arrived[: h.reported])
-    np.add.at(ways[0], unit[~in_doubt], settled[~in_doubt])
+    ways[0] = _by_unit(h, known) @ initial + _by_unit(h, ~known & ~in_doubt) @ arrived
     rank = np.arange(h.reported) - np.searchsorted(unit, unit)
     for place in np.unique(rank[in_doubt]):
         defects = np.flatnonzero(in_doubt & (rank == place))
@@ -147,6 +146,19 @@ def over_choices(
         ways[j] += orders + unseen * np.where(unseen > 0, silent, 0.0)
         ways[j] += factors.log_weights(np.maximum(unnamed - j, 0), exposure)
     return np.asarray(np.logaddexp.reduce(ways, axis=0))
+
+
+def _by_unit(histories: Histories, chosen: Mask) -> "scipy.sparse.csr_array":
+    """The matrix that adds up these of the reported histories."""
+    rows, shape = np.flatnonzero(chosen), (len(histories.end), len(histories.unit))
+    return scipy.sparse.csr_array((np.ones(len(rows)), (histories.unit[rows], rows)), shape=shape)
+
+
+def log_total(logs: Array) -> Array:
+    """log Σ exp over the last axis, several times as fast as SciPy's."""
+    top = np.maximum(logs.max(axis=-1), -1e300)
+    with np.errstate(divide="ignore"):
+        return np.asarray(top + np.log(np.exp(logs - top[..., None]).sum(axis=-1)))
 
 
 def log_sums(logs: Array, group: Integers, size: int) -> Array:

@@ -74,7 +74,7 @@ class Mesh:
         self.sizes = np.diff(self.first_node)
 
         # Equal readings in the same window share their chances at its nodes.
-        keys = self.windows.of_entry + 1j * np.nan_to_num(histories.reading, nan=-1.0)
+        keys = self.windows.of_entry + 1j * np.nan_to_num(histories.reading, nan=-1e300)
         _, entries, kind = np.unique(keys, return_index=True, return_inverse=True)
         window = self.windows.of_entry[entries]
         owner, place = ragged(self.sizes[window])

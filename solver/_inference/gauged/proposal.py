@@ -30,7 +30,7 @@ _DIMENSIONS, _BITS = 24, 30  # of the Sobol points; later coordinates repeat the
 
 UNTRUSTED = (
     "the sampled likelihood cannot be trusted: a few of a unit's possible births, reported or not, "
-    "carry nearly all the weight; --fix c=1 makes the defects independent"
+    "carry nearly all the weight; --fix c=1, with no --max-defects, makes defects independent"
 )
 
 

@@ -11,7 +11,7 @@ from nhppgp._inference.gauged.dependent import Dependent
 from nhppgp._inference.gauged.factors import resolution_of
 from nhppgp._inference.gauged.grades import FINE, FINEST, ROUGH, STANDARD
 from nhppgp._inference.gauged.histories import Histories
-from nhppgp._inference.gauged.independent import Independent, are_independent
+from nhppgp._inference.gauged.independent import Independent, are_independent, log_total
 from nhppgp._inference.gauged.paths import Mesh
 from nhppgp._inference.gauged.proposal import UNTRUSTED, Proposal
 from nhppgp._inference.gauged.unknown_sd import Gauged, gauge_at
@@ -23,7 +23,8 @@ from nhppgp.quadrature._types import Array
 _WANTED, _TOLERATED = 1e-8, 1e-4  # errors of the rules, for each history
 _ROUNDING = 1e-12  # likewise
 _REPLICATES = 8
-_REPLICATE_WORK = 50_000  # paths, if the records allow so few
+_PATH_WORK = 10  # exact increments that cost as much as a path
+_REPLICATE_WORK = 200_000  # of those, if the records allow so few
 _FEWEST_POINTS, _MOST_POINTS = 16, 2**13
 _MOST_PATHS = 500_000
 _TRUSTED_SPREAD = 0.25  # of the logarithms of a unit's replicates
@@ -33,6 +34,8 @@ _TRUSTED_DRAWS = 25  # the effective number of a unit's draws, over all replicat
 _SETTLED = 0.25
 _STRETCH = 1.5  # the factor by which a scale may change before the rules are laid out anew
 _SD_STRETCH = 1.15  # and the gauge's sd, which the windows must follow closely
+
+ByPoint = Callable[[Model], Array]  # the logarithms of estimates, by unit and point
 
 
 class GaugedLikelihood:
@@ -48,8 +51,9 @@ class GaugedLikelihood:
         self._work = len(histories.unit)  # about the paths of one point
 
     def points_within(self, work: float, least: int, most: int) -> int:
-        """A power of two between ``least`` and ``most`` that comes nearest to this much work."""
-        return int(np.clip(2 ** round(math.log2(work / self._work)), least, most))
+        """A power of two that costs about this much work, counted in exact increments."""
+        points = 2 ** round(math.log2(work / (_PATH_WORK * self._work)))
+        return int(np.clip(points, max(least // 2, _FEWEST_POINTS), most))
 
     def can_hold(self, points: int) -> bool:
         return points * self._work <= _MOST_PATHS and points <= _MOST_POINTS
@@ -59,30 +63,36 @@ class GaugedLikelihood:
 
     def near(self, model: Model, points: int, seed: int = 0) -> "GaugedSurface":
         """The log-likelihood on fixed rules and draws that suit this model."""
-        gauge = self._gauge_at(model)
-        with np.errstate(all="ignore"):
-            if self.sampled:
-                while not self.can_hold(points) and points > _FEWEST_POINTS:
-                    points //= 2
-                mesh, proposal = self._proposal(model)
-                draws = Dependent(mesh, proposal.draw(points, seed), model, proposal.most_shape)
-                return GaugedSurface(lambda x: draws.by_point(x, self._gauge_at(x)), model, mesh)
-            rule = Independent(self._histories, model, gauge, STANDARD, self._varying)
-            return GaugedSurface(
-                lambda x: rule.by_unit(x, self._gauge_at(x))[:, None], model, rule.paths.mesh
-            )
+        histories, draws, most_shape = self._histories, None, 0.0
+        if self.sampled:
+            while not self.can_hold(points) and points > _FEWEST_POINTS:
+                points //= 2
+            with np.errstate(all="ignore"):
+                proposal = self._proposal(model)[1]
+                draws, most_shape = proposal.draw(points, seed), proposal.most_shape
+
+        def lay_out(home: Model) -> ByPoint:
+            if draws is None:
+                rule = Independent(histories, home, self._gauge_at(home), STANDARD, self._varying)
+                return lambda x: rule.by_unit(x, self._gauge_at(x))[:, None]
+            drawn = Dependent(self._rough_mesh(home), draws, home, most_shape)
+            return lambda x: drawn.by_point(x, self._gauge_at(x))
+
+        readings = histories.reading[histories.reading > model.initial_level]
+        return GaugedSurface(lay_out, model, np.quantile(readings, [0.1, 1.0]))
 
     def at(self, model: Model) -> Estimate:
         """The log-likelihood with its error."""
         with np.errstate(all="ignore"):
-            if are_independent(self._histories, model):
-                return self._by_rules(model)
-            return self._by_sampling(model)
+            return self._by_sampling(model) if self.sampled else self._by_rules(model)
+
+    def _rough_mesh(self, model: Model) -> Mesh:
+        resolution = resolution_of(model, ROUGH, self._varying)
+        return Mesh(self._histories, self._gauge_at(model), resolution)
 
     def _proposal(self, model: Model) -> tuple[Mesh, Proposal]:
-        gauge = self._gauge_at(model)
-        mesh = Mesh(self._histories, gauge, resolution_of(model, ROUGH, self._varying))
-        return mesh, Proposal(mesh, model, gauge)
+        mesh = self._rough_mesh(model)
+        return mesh, Proposal(mesh, model, self._gauge_at(model))
 
     def _by_rules(self, model: Model) -> Estimate:
         """Finer and finer, with the last change as the error."""
@@ -111,7 +121,7 @@ class GaugedLikelihood:
             drawn = Dependent(mesh, proposal.draw(points, seed), model, proposal.most_shape)
             return drawn.by_point(model, gauge)
 
-        points = self.points_within(_REPLICATE_WORK, 2 * _FEWEST_POINTS, 2048)
+        points = self.points_within(_REPLICATE_WORK, 4 * _FEWEST_POINTS, 2048)
         while True:
             every = np.stack([draws(mesh, points, 100 + k) for k in range(_REPLICATES)], axis=1)
             logs = _log_mean(every)
@@ -133,11 +143,23 @@ class GaugedLikelihood:
 
 
 class GaugedSurface:
-    """The log-likelihood on fixed rules: smooth in the model, and accurate near its ``home``."""
+    """The log-likelihood on draws that suit ``home``, and on rules that follow the model.
 
-    def __init__(self, by_point: Callable[[Model], Array], home: Model, mesh: Mesh) -> None:
-        self._by_point, self._home = functools.lru_cache(2)(by_point), home
-        self._levels = np.array([mesh.windows.high.mean(), mesh.windows.high.max()])
+    The rules stay as they are while they resolve the models that are asked for, which keeps the
+    surface smooth. ``levels`` are a low and a high one, at which the scale of growth is watched.
+    """
+
+    def __init__(self, lay_out: Callable[[Model], ByPoint], home: Model, levels: Array) -> None:
+        self._lay_out, self._home, self._levels = lay_out, home, levels
+        self._rules: tuple[Array, ByPoint] | None = None
+        self._by_point = functools.lru_cache(2)(self._compute)
+
+    def _compute(self, model: Model) -> Array:
+        with np.errstate(all="ignore"):
+            scales = self._scales(model)
+            if self._rules is None or not (np.abs(scales - self._rules[0]) <= 1).all():
+                self._rules = scales, self._lay_out(model)
+            return self._rules[1](model)
 
     def __call__(self, model: Model) -> float:
         """The log-likelihood, or -inf where it cannot be computed."""
@@ -152,10 +174,8 @@ class GaugedSurface:
             return _log_mean(self._by_point(model))
 
     def suits(self, model: Model) -> bool:
-        """Whether the rules resolve this model, and its weights are nearly as even as at home."""
-        if not (np.abs(self._scales(model) - self._scales(self._home)) <= 1).all():
-            return False
-        there, here = self._unevenness(model), self._unevenness_at_home
+        """Whether the weights are nearly as even for this model as they are at home."""
+        here, there = self._unevenness_at_home, self._unevenness(model)
         return bool(there.mean() <= 1.5 * here.mean() and there.max() <= max(0.2, 1.5 * here.max()))
 
     def _scales(self, model: Model) -> Array:
@@ -179,4 +199,4 @@ class GaugedSurface:
 
 def _log_mean(logs: Array) -> Array:
     """Over the last axis."""
-    return np.asarray(special.logsumexp(logs, axis=-1) - math.log(logs.shape[-1]))
+    return log_total(logs) - math.log(logs.shape[-1])

@@ -13,7 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from nhppgp._inference.gauged.grades import Grade
-from nhppgp._inference.gauged.histories import Histories
+from nhppgp._inference.gauged.histories import Histories, bounds, running_maximum
 from nhppgp._laws import Gauge, LevelScale
 from nhppgp.quadrature._estimate import ConvergenceError
 from nhppgp.quadrature._types import Array, Integers
@@ -49,10 +49,8 @@ class Resolution:
 
 def windows_of(histories: Histories, gauge: Gauge, resolution: Resolution) -> Windows:
     """Entries whose readings are close share a window, and so share the matrices between them."""
-    silent, start = np.isnan(histories.reading), resolution.scale.start
-    lower = np.where(silent, -np.inf, histories.reading - gauge.step / 2) - start
-    upper = np.where(silent, gauge.cut, histories.reading + gauge.step / 2) - start
-    upper = np.maximum(upper, 0.0)
+    start, (lower, upper) = resolution.scale.start, bounds(histories, gauge)
+    lower, upper = lower - start, np.maximum(upper - start, 0.0)
     if gauge.sd:
         keys, edges_of = _blurred(histories, lower, upper, gauge.sd, resolution.grade)
     else:
@@ -84,8 +82,8 @@ def _blurred(
     """Panels of a lattice where the error blurs a window's two ends, and wider ones between."""
     width = _PANEL * sd * min(1.0, (_FEW_READINGS / histories.size.max()) ** 0.25)
     # Levels never fall, so readings that do pull each other's windows toward themselves.
-    floor = _running_maximum(np.maximum(lower, 0.0), histories.history)
-    ceiling = -_running_maximum(-upper[::-1], -histories.history[::-1])[::-1]
+    floor = running_maximum(np.maximum(lower, 0.0), histories.history)
+    ceiling = -running_maximum(-upper[::-1], -histories.history[::-1])[::-1]
     below = grade.reach * sd + np.maximum(lower - ceiling - _ORDINARY_FALL * sd, 0.0)
     above = grade.reach * sd + np.maximum(floor - upper - _ORDINARY_FALL * sd, 0.0)
     low, high = np.floor(np.maximum(lower - below, 0.0) / width), np.ceil((upper + above) / width)
@@ -103,11 +101,6 @@ def _blurred(
         return np.asarray(width * np.union1d(ends, between[between > low + at_bottom]))
 
     return np.c_[low, high, blurred], edges
-
-
-def _running_maximum(values: Array, group: Integers) -> Array:
-    """Within each of some increasing groups; complex numbers sort by their real part first."""
-    return np.asarray(np.maximum.accumulate(group + 1j * values).imag)
 
 
 def _refined(edges: Array, resolution: Resolution) -> Array:

@@ -16,6 +16,7 @@ from nhppgp._model import Model, scatter_of
 from nhppgp.quadrature._estimate import ConvergenceError, Estimate
 from nhppgp.quadrature._types import EPS, Array
 
+_SETTLED = 0.05  # standard errors by which fresh points may move a maximum
 _REPLICATES = 8
 _REPLICATE_WORK = 200_000  # rows times points, if the records allow so few
 _MOST_HELD = 5e7  # numbers in one array over all the pieces, which comes to about 1 GB in all
@@ -30,6 +31,8 @@ _TRUSTED_SPREAD = 0.25
 
 class Likelihood:
     """Of some records, for the models that differ from this one only in the ``varying`` names."""
+
+    settled = _SETTLED
 
     def __init__(self, cases: Cases, model: Model, varying: Collection[str] = ()) -> None:
         self.cases = cases
@@ -67,7 +70,7 @@ class Likelihood:
         points = self.points_within(_REPLICATE_WORK, 128, 4096)
         with np.errstate(all="ignore"):
             parts = [_integrate(model, pieces, points) for pieces in self._batches]
-            value = _total(self.cases, self._batches, [part.logs for part in parts])
+            value = float(_by_unit(self.cases, self._batches, [x.logs for x in parts]).sum())
         if not math.isfinite(value):
             raise ConvergenceError("the likelihood cannot be computed at these parameters")
         # The logarithm of an unbiased estimate is too low by half its variance.
@@ -87,10 +90,13 @@ class Surface:
 
     def __call__(self, model: Model) -> float:
         """The log-likelihood, or -inf where it cannot be computed."""
+        total = float(self.by_unit(model).sum())
+        return total if math.isfinite(total) else -math.inf
+
+    def by_unit(self, model: Model) -> Array:
         with np.errstate(all="ignore"):
             logs = [log_sum_exp(terms) for terms in self._terms(model)]
-            total = _total(self._cases, [points.pieces for points in self._placed], logs)
-        return total if math.isfinite(total) else -math.inf
+            return _by_unit(self._cases, [points.pieces for points in self._placed], logs)
 
     def suits(self, model: Model) -> bool:
         """Whether the weights are nearly as even for this model as they are at home."""
@@ -143,11 +149,9 @@ def _integrate(model: Model, pieces: Pieces, points: int) -> _Integrals:
     return _Integrals(log_sum_exp(logs, axis=0) - math.log(_REPLICATES), variance, error)
 
 
-def _total(cases: Cases, batches: list[Pieces], logs: list[Array]) -> float:
-    """Pieces multiply within a case, cases add within a unit, and units multiply."""
-    by_piece = np.concatenate(logs)
-    if len(cases.unit) == cases.unit[-1] + 1:
-        return float(by_piece.sum())
-    by_case = np.bincount(np.concatenate([pieces.case for pieces in batches]), by_piece)
+def _by_unit(cases: Cases, batches: list[Pieces], logs: list[Array]) -> Array:
+    """Pieces multiply within a case, and cases add within a unit."""
+    case = np.concatenate([pieces.case for pieces in batches])
+    by_case = np.bincount(case, np.concatenate(logs), len(cases.unit))
     firsts = np.flatnonzero(np.diff(cases.unit, prepend=-1))
-    return float(np.logaddexp.reduceat(by_case, firsts).sum())
+    return np.asarray(np.logaddexp.reduceat(by_case, firsts))
