@@ -20,6 +20,7 @@ _MARGIN = 1.05  # on the longest life that is expected
 class Extent(NamedTuple):
     end: float
     settled: bool  # whether sf changes by less than ``SETTLED_WITHIN`` after that
+    endless: bool = False  # whether it does not, and some unit may never reach the risk
 
 
 def extent_of(belief: Belief, ages: Sequence[float], horizon: float, risk: float) -> Extent:
@@ -45,7 +46,7 @@ def extent_of(belief: Belief, ages: Sequence[float], horizon: float, risk: float
         if all(stop.reason == "quiet" for stop in stops):
             return Extent(max(horizon, *(stop.time for stop in stops)), settled=True)
     finite = [_MARGIN * life for life in lives if life < math.inf]
-    return Extent(max(horizon, 1e-300, *finite), settled=False)
+    return Extent(max(horizon, 1e-300, *finite), settled=False, endless=max(lives) == math.inf)
 
 
 def chain_given(units: Units, on_rate: float, on_arrivals: float, age: float) -> Chain:

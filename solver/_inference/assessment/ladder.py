@@ -1,5 +1,6 @@
 """Which method answers for which unit, with ever more effort until each answer is good enough."""
 
+import contextlib
 import math
 from collections import defaultdict
 from collections.abc import Callable
@@ -147,21 +148,27 @@ class Ladder:
             )
         except (ValueError, ConvergenceError):  # about a unit that may not exist
             return None
+        only_times_left = not np.isnan(self._answers.chances[units.index]).any()
+        if extent.endless and only_times_left:  # which then lie past the end
+            return None
         return Shared(belief, extent, rules).curves(budget)
 
     def _one_by_one(self, belief: Belief, effort: Effort) -> None:
+        units, last_resort = belief.units, effort.rules is None
         alike: dict[Chain, list[int]] = defaultdict(list)
         for k in np.flatnonzero(conjugate(belief)).tolist():
             alike[own_chain(belief, k)].append(k)
         chains = sorted(alike, key=lambda chain: -len(alike[chain]))
-        if belief.factors.scatter and effort.rules:
-            chains = chains[:_MOST_OWN]
+        if belief.factors.scatter and not last_resort:
+            # Where growth may freeze, a life with scatter is slower than sampled paths.
+            chains = [x for x in chains[:_MOST_OWN] if x.supplied or not x.may_freeze]
+        # A limit of the unit's own life need not be one of the paths.
+        passed_on = () if is_plain(units) or last_resort else (ConvergenceError, ValueError)
         for chain in chains:
-            self._ask(Own(chain, self._question.atol), belief.units.index[alike[chain]], slow=True)
-        for k in np.flatnonzero(self._answers.open(belief.units.index)).tolist():
-            self._ask(
-                Futures(belief, k, effort.paths, self._seed), belief.units.index[[k]], slow=True
-            )
+            with contextlib.suppress(*passed_on):
+                self._ask(Own(chain, self._question.atol), units.index[alike[chain]], slow=True)
+        for k in np.flatnonzero(self._answers.open(units.index)).tolist():
+            self._ask(Futures(belief, k, effort.paths, self._seed), units.index[[k]], slow=True)
 
     def _ask(self, forecast: Forecast, rows: Integers, *, slow: bool = False) -> None:
         self._answers.ask(forecast, rows)
