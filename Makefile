@@ -17,9 +17,10 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p nhppgp
 
-# Benchmarks share the tests' reference cases. GROUPS picks some, as in GROUPS=survival.
+# Benchmarks share the tests' reference cases. GROUPS picks some, as in GROUPS=survival, and
+# SCRIPT another file of benchmarks/, as in SCRIPT=fitting.
 bench: .venv/installed-dev
-	PYTHONPATH=tests $(BIN)/python benchmarks/targets.py $(GROUPS)
+	PYTHONPATH=tests $(BIN)/python benchmarks/$(or $(SCRIPT),targets).py $(GROUPS)
 
 accuracy: .venv/installed-dev
 	PYTHONPATH=tests $(BIN)/python benchmarks/accuracy.py $(GROUPS)

@@ -180,14 +180,6 @@ def optimisation():
             report("... saving on the paper's policy, less both errors", saving, ">=", 0)
 
 
-def fleet(size):
-    rng = np.random.default_rng(0)
-    unit = np.repeat(np.arange(size), rng.integers(1, 11, size))
-    columns = {"unit": unit, "time": 5 + 0 * unit, "defect": np.arange(len(unit))}
-    records = ng.read_inspections(columns | {"level": rng.uniform(0, 8, len(unit))})
-    return lambda: ng.assess(EXAMPLE_1, 8, records, 1.5)
-
-
 def inference():
     columns = simulated_records(ng.Model(0.5, 1, 1, 1.2), [2, 4, 6, 8, 10], 200)
 
@@ -196,11 +188,6 @@ def inference():
         return [fitted.interval(name) for name in fitted.standard_errors], fitted.independence_test
 
     report("fitting 200 units, with intervals and the test", units(fit_in_full, 1), "<=", 250, " U")
-    small, large = fleet(10_000), fleet(100_000)
-    time = units(small)
-    report("assessing 10,000 units", time, "<=", 50, " U")
-    report("... time for 100,000 over that", units(large, 1) / time, "<=", 11)
-    report("... memory for 100,000 over that", megabytes(large) / megabytes(small), "<=", 11)
 
 
 def study():
