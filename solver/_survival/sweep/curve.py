@@ -9,6 +9,7 @@ import numpy as np
 from nhppgp._survival.sweep import tuning
 from nhppgp._survival.sweep.answer import Output
 from nhppgp._survival.sweep.panel import Span
+from nhppgp._survival.sweep.resolution import Goal
 from nhppgp.quadrature._legendre import basis
 from nhppgp.quadrature._types import EPS, Array
 
@@ -52,23 +53,24 @@ class Piece:
 
 
 def pieces_between(
-    span: Span, end: float, low: Output, high: Output, lost: float, cells: int, *, absolute: bool
+    span: Span, end: float, low: Output, high: Output, lost: float, cells: int, goal: Goal
 ) -> list[Piece]:
     """The higher order's curves. The error is the gap to the lower, dropped mass and rounding.
 
-    ``cells`` counts the cells solved since time 0, over which rounding has accumulated. An
-    ``absolute`` sweep has errors of one size all over a panel.
+    ``cells`` counts the cells solved since time 0, over which rounding has accumulated.
     """
     rough, fine = (np.stack([x.value, x.density], axis=1) for x in (low, high))
     values, fall = fine @ _on_grid(fine.shape[2]), high.cells[-1].fall
     gap, sizes = np.abs(values - rough @ _on_grid(rough.shape[2])), np.abs(values)
-    if absolute:
+    if not goal.rtol:  # then errors are of one size all over a panel
         gap = np.maximum(gap, tuning.PANEL_GAP_SHARE * gap.max(axis=2, keepdims=True))
     roundings = _roundings(cells, span.before + span.gain) * sizes
     roundings += tuning.ROUNDINGS_OF_PEAK * sizes.max(axis=2, keepdims=True)
     roundings[:, 1] += tuning.ROUNDINGS_OF_DENSITY * high.density_scale[:, None]
     errors = (tuning.GAP_SAFETY * gap + EPS * roundings) * np.exp(-fall * _GRID)
     errors += lost * np.array([[1.0], [(tuning.DROPPED_MASS_SLOPE + span.gain) / span.width]])
+    if goal.rtol:
+        errors += tuning.UNSEEN_SHARE * goal.atol * np.array([[1.0], [1 / end]])
     # The gap passes through zero here and there, so each interval takes its neighbours' too.
     errors = errors[..., _NEIGHBOURS].max(axis=2)
     return [

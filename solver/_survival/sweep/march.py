@@ -83,9 +83,7 @@ def march(
         lost += final.lost + span.missed + 3 * goal.negligible
         crossings += len(trial.front.cells)
         end = stop if t + span.width >= stop * (1 - 2 * EPS) else t + span.width
-        yield pieces_between(
-            span, end, trial.output, final.output, lost, crossings, absolute=not goal.rtol
-        )
+        yield pieces_between(span, end, trial.output, final.output, lost, crossings, goal)
         t, clock = end, clock + span.gain
         cells, alive = _next_mesh(low, trial.front)
 

@@ -9,6 +9,7 @@ orders has the last word, so a poor value there costs time or raises, and gives 
 
 GAP_SAFETY = 2.5  # on the gap between two orders, which can understate the lower order's error
 PANEL_GAP_SHARE = 0.1  # of a panel's largest gap: the higher order errs where the two cross too
+UNSEEN_SHARE = 0.2  # of a tail sweep's atol: the mesh leaves so small a state to neither order
 # Roundings that a value has gathered, in units of its last bit: a fixed part, some for each cell
 # crossed, and some for the arrivals. They partly cancel, so a large total counts as its root.
 ROUNDINGS_AT_FIRST = 60
