@@ -94,6 +94,16 @@ def test_pure_rounding_is_the_chance_of_two_cells(second):
     assert abs(found.value - right) < min(found.error + 1e-10, 1e-7)
 
 
+def test_growth_that_is_far_more_regular_than_the_gauge():
+    shape, gauge = 2500, ng.Gauge(sd=0.1)
+    x = np.linspace(0.85, 1.15, 301)
+    grown = stats.gamma.pdf(x, shape, scale=1 / shape) * 1e-3
+    first, second = stats.norm.pdf(1.1, x, 0.1), stats.norm.pdf(1.95, x[:, None] + x, 0.1)
+    lone = ng.Model(0, shape, shape, max_defects=1, initial_defects=1)
+    found = log_likelihood([{"times": [1, 2], "readings": [[1.1, 1.95]]}], lone, gauge)
+    assert found.value == pytest.approx(math.log((grown * first) @ second @ grown), abs=1e-8)
+
+
 def simulated_chances(model, gauge, times, size=60_000):
     """Of no report at all, and of one defect that is missed at first and then read as 1."""
     rng, most = np.random.default_rng(1), model.max_defects or 14

@@ -13,6 +13,7 @@ readings, the m! orders of the initial defects count as one.
 
 import math
 from collections.abc import Collection
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ from nhppgp._inference.gauged.factors import Factors, resolution_of
 from nhppgp._inference.gauged.grades import Grade
 from nhppgp._inference.gauged.histories import Histories
 from nhppgp._inference.gauged.paths import Births, Ends, Mesh, Paths
-from nhppgp._laws import Constant, Gauge, Power, law_of
+from nhppgp._laws import Ageing, Constant, Gauge, Power, law_of
 from nhppgp._model import Model
 from nhppgp.quadrature._estimate import ConvergenceError
 from nhppgp.quadrature._types import Array, Integers, Mask
@@ -81,8 +82,13 @@ class Independent:
         entry, time, self._log_spans = _birth_rule(histories, arrivals, home, grade, varying)
         self.arrivals = len(entry)
         births = Births(np.r_[entry, starts], np.r_[time, np.zeros(len(starts))])
-        mesh = Mesh(histories, gauge, resolution_of(home, grade, varying))
-        self.paths = Paths(mesh, births, home)
+        resolution = resolution_of(home, grade, varying)
+        if not self.arrivals:
+            spans = Ageing(home.age_exponent).elapsed(
+                histories.before, histories.time - histories.before
+            )
+            resolution = replace(resolution, least_shape=home.alpha * float(spans.min()))
+        self.paths = Paths(Mesh(histories, gauge, resolution), births, home)
 
     def by_unit(self, model: Model, gauge: Gauge) -> Array:
         """Each unit's log-likelihood."""

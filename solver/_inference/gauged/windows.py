@@ -22,6 +22,7 @@ _PANEL = 2.0  # a panel's width, in the gauge's standard deviations
 _FEW_READINGS = 4  # of one defect; more pin its level down, and need narrower panels
 _ORDINARY_FALL = 1.0  # standard deviations by which a reading may fall within its own window
 _WIDEST = 2.5  # a panel's width in units of 1/β, over which exp(-β y) is nearly a polynomial
+_PER_ROOT, _PER_SHAPE = 1.5, 1 / 6  # the same for a large shape a: in units of √a, and of a
 _RATIO = 3.0  # of neighbouring panels near a singularity
 _MOST_PANELS = 150
 
@@ -45,6 +46,13 @@ class Resolution:
     curved: bool  # whether the level exponent is other than 1, or may become so
     usual: float  # a factor on β that few units exceed
     fastest: float  # the greatest one, which matters only near the initial level
+    least_shape: float = 0.0  # that any step gains
+
+    @property
+    def widest(self) -> float:
+        """Of a panel, in units of 1/β. Large shapes have a smooth density, and nothing near 0."""
+        regular = min(_PER_ROOT * math.sqrt(self.least_shape), _PER_SHAPE * self.least_shape)
+        return max(_WIDEST, regular) / self.usual
 
 
 def windows_of(histories: Histories, gauge: Gauge, resolution: Resolution) -> Windows:
@@ -118,7 +126,7 @@ def _refined(edges: Array, resolution: Resolution) -> Array:
         top = min(grown[1], _WIDEST / resolution.usual)
         halvings = max(math.ceil(math.log2(top * resolution.fastest / _WIDEST)), 1)
         grown = np.union1d(grown, top / 2.0 ** np.arange(halvings + 1))
-    inner = scale.level(_split(grown, _WIDEST / resolution.usual)[1:-1])
+    inner = scale.level(_split(grown, resolution.widest)[1:-1])
     return np.concatenate([edges[:1], inner, edges[-1:]])
 
 
