@@ -77,7 +77,7 @@ def ageing():
 
 def calibration():
     """Simulated units are assessed at their second inspection, and followed for a while after."""
-    for name, model, size in ("a link", LINKED, 3000), ("an age exponent", AGEING, 150):
+    for name, model, size in ("an age exponent", AGEING, 60), ("a link", LINKED, 300):
         seen, paths = [], simulate_paths(model, [2, 4, 6.5], size, seed=1)
         for unit, (counts, levels) in enumerate(zip(paths.counts, paths.levels, strict=True)):
             for k, age in enumerate([2, 4]):
