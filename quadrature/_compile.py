@@ -15,7 +15,7 @@ def inlined(function: Callable[..., Any]) -> Any:
     return numba.njit(**_OPTIONS)(function)
 
 
-def compiled(function: Callable[..., Any], signature: str) -> Any:
+def compiled(function: Callable[..., Any], signature: object) -> Any:
     """The function in machine code: from the cache if that works, and afresh if not."""
     # A damaged cache raises whatever unpickling it happens to, and an unwritable one an OSError.
     with contextlib.suppress(Exception):

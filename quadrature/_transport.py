@@ -13,7 +13,8 @@ import numpy as np
 from scipy.linalg.lapack import dtrsyl
 
 from nhppgp.quadrature._legendre import Basis
-from nhppgp.quadrature._types import Array, Integers, Mask
+from nhppgp.quadrature._transport_system import System
+from nhppgp.quadrature._types import Array, Integers
 from nhppgp.quadrature._wide import Wide
 
 CONSTANT = -1  # in ``Links.shape_of``: the gain does not change with t
@@ -118,10 +119,10 @@ def solve_chain(
     drives = multipliers[:0] if factors.drive is None else _multiplier(basis, factors.drive)
     probed = np.zeros((len(speeds), members, len(probes), order))
     ends = np.zeros((len(speeds), members, order))
-    solved = _runner(basis, compiled)(
+    system = System(
         np.ascontiguousarray(basis.triangle),
         speeds,
-        tilt[0],
+        float(tilt[0]),
         links.dampings + tilt[1],
         links.gains,
         links.shapes,
@@ -131,12 +132,11 @@ def solve_chain(
         drives,
         in_x,
         in_t,
-        negligible,
+        float(negligible),
         probes @ z,
         basis.right @ z,
-        probed,
-        ends,
     )
+    solved = _runner(basis, compiled)(system, probed, ends)
     return Solution(transformed(ends[:solved], z.T), transformed(probed[:solved], z.T))
 
 
@@ -151,59 +151,41 @@ def _multiplier(basis: Basis, values: Array) -> Array:
     return np.asarray((basis.to_schur * values[..., None, :]) @ basis.from_schur)
 
 
-def _runner(basis: Basis, compiled: bool) -> Callable[..., int]:
+def _runner(basis: Basis, compiled: bool) -> Callable[[System, Array, Array], int]:
     if not compiled or basis.order % 2 or np.diag(basis.triangle, -1)[1::2].any():
         return _run
     from nhppgp.quadrature._transport_compiled import run  # needs 2 × 2 blocks throughout
 
-    runner: Callable[..., int] = run
+    runner: Callable[[System, Array, Array], int] = run
     return runner
 
 
-def _run(
-    triangle: Array,
-    speeds: Array,
-    tilt: float,
-    dampings: Array,
-    gains: Array,
-    shapes: Array,
-    shape_of: Integers,
-    multipliers: Array,
-    complemented: Mask,
-    drives: Array,
-    in_x: Array,
-    in_t: Array,
-    negligible: float,
-    probes: Array,
-    right: Array,
-    probed: Array,
-    ends: Array,
-) -> int:
+def _run(s: System, probed: Array, ends: Array) -> int:
     """Fill ``probed`` and ``ends``, in the Schur basis. Returns the number of equations solved."""
-    given, members, order, _ = in_x.shape
-    u, identity = np.zeros((len(speeds), members, order, order)), np.eye(order)
-    np.matmul(in_x, in_t, out=u[:given])
-    across, damping = np.asfortranarray(triangle + tilt * identity), None
-    whole, first_driven = complemented.tolist(), members - len(drives)
+    given, members, order, _ = s.in_x.shape
+    u, identity = np.zeros((len(s.speeds), members, order, order)), np.eye(order)
+    np.matmul(s.in_x, s.in_t, out=u[:given])
+    across, damping = np.asfortranarray(s.triangle + s.tilt * identity), None
+    whole, first_driven = s.complemented.tolist(), members - len(s.drives)
     equations = zip(
-        speeds.tolist(), dampings.tolist(), gains.tolist(), shape_of.tolist(), strict=True
+        s.speeds.tolist(), s.dampings.tolist(), s.gains.tolist(), s.shape_of.tolist(), strict=True
     )
     for n, (speed, own_damping, gain, shape) in enumerate(equations):
         if own_damping != damping:
-            damping, along = own_damping, np.asfortranarray(triangle + own_damping * identity)
+            damping, along = own_damping, np.asfortranarray(s.triangle + own_damping * identity)
         for m, block in enumerate(u[n]):
             if n:
-                fed = multipliers[m].dot(before := u[n - 1, m])
+                fed = s.multipliers[m].dot(before := u[n - 1, m])
                 if whole[m]:
                     fed += before
                 if m >= first_driven:
-                    fed += drives[m - first_driven].dot(u[n - 1, m - first_driven])
+                    fed += s.drives[m - first_driven].dot(u[n - 1, m - first_driven])
                 fed *= gain
-                block += fed if shape == CONSTANT else fed.dot(shapes[shape])
+                block += fed if shape == CONSTANT else fed.dot(s.shapes[shape])
             dtrsyl(along, speed * across, block.T, "N", "T", 1, True)
-        if n >= given - 1 and abs(u[n]).max() < negligible:
+        if n >= given - 1 and abs(u[n]).max() < s.negligible:
             break
     solved = n + 1
-    np.matmul(probes, u[:solved], out=probed[:solved])
-    np.dot(u[:solved].reshape(-1, order), right, out=ends[:solved].reshape(-1))
+    np.matmul(s.probes, u[:solved], out=probed[:solved])
+    np.dot(u[:solved].reshape(-1, order), s.right, out=ends[:solved].reshape(-1))
     return solved

@@ -3,10 +3,14 @@
 LAPACK's dtrsyl spends most of its time on calls and pivoting for each 2 × 2 block.
 """
 
+from typing import Any
+
+import numba
 import numpy as np
 
 from nhppgp.quadrature._compile import compiled, inlined
-from nhppgp.quadrature._types import Array, Integers, Mask
+from nhppgp.quadrature._transport_system import System
+from nhppgp.quadrature._types import Array
 
 
 @inlined
@@ -67,64 +71,60 @@ def _is_below(u: Array, size: float) -> bool:
     return True
 
 
-def _run(
-    triangle: Array,
-    speeds: Array,
-    tilt: float,
-    dampings: Array,
-    gains: Array,
-    shapes: Array,
-    shape_of: Integers,
-    multipliers: Array,
-    complemented: Mask,
-    drives: Array,
-    in_x: Array,
-    in_t: Array,
-    negligible: float,
-    probes: Array,
-    right: Array,
-    probed: Array,
-    ends: Array,
-) -> int:
+def _run(s: System, probed: Array, ends: Array) -> int:
     """See ``_transport._run``."""
-    given, members, order, _ = in_x.shape
-    columns = np.ascontiguousarray(triangle.T)
+    given, members, order, _ = s.in_x.shape
+    columns = np.ascontiguousarray(s.triangle.T)
     u, before = np.zeros((members, order, order)), np.zeros((members, order, order))
     fed, spare = np.empty((order, order)), np.empty((order, order))
     empty, was_empty = np.ones(members, np.bool_), np.ones(members, np.bool_)
-    for n in range(len(speeds)):
+    for n in range(len(s.speeds)):
         u, before, empty, was_empty = before, u, was_empty, empty
         for m in range(members):
-            driver = m - (members - len(drives))
-            supplied = n < given and (in_x[n, m, :, 0].any() or in_t[n, m, 1:].any())
+            driver = m - (members - len(s.drives))
+            supplied = n < given and (s.in_x[n, m, :, 0].any() or s.in_t[n, m, 1:].any())
             empty[m] = not supplied and was_empty[m] and (driver < 0 or was_empty[driver])
             if empty[m]:
                 u[m] = 0.0
                 continue
             if n < given:
-                np.dot(in_x[n, m], in_t[n, m], u[m])
+                np.dot(s.in_x[n, m], s.in_t[n, m], u[m])
             else:
                 u[m] = 0.0
             if n:
-                np.dot(multipliers[m], before[m], fed)
-                if complemented[m]:
+                np.dot(s.multipliers[m], before[m], fed)
+                if s.complemented[m]:
                     _add(fed, 1.0, before[m])
                 if driver >= 0:
-                    _add(fed, 1.0, np.dot(drives[driver], before[driver], spare))
-                shaped = fed if shape_of[n] < 0 else np.dot(fed, shapes[shape_of[n]], spare)
-                _add(u[m], gains[n], shaped)
-            _sylvester(triangle, columns, speeds[n], tilt, dampings[n], u[m])
-            np.dot(probes, u[m], probed[n, m])
-            np.dot(u[m], right, ends[n, m])
-            empty[m] = not supplied and _is_below(u[m], negligible)
-        if n >= given - 1 and _is_below(u, negligible):
+                    _add(fed, 1.0, np.dot(s.drives[driver], before[driver], spare))
+                shaped = fed if s.shape_of[n] < 0 else np.dot(fed, s.shapes[s.shape_of[n]], spare)
+                _add(u[m], s.gains[n], shaped)
+            _sylvester(s.triangle, columns, s.speeds[n], s.tilt, s.dampings[n], u[m])
+            np.dot(s.probes, u[m], probed[n, m])
+            np.dot(u[m], s.right, ends[n, m])
+            empty[m] = not supplied and _is_below(u[m], s.negligible)
+        if n >= given - 1 and _is_below(u, s.negligible):
             return n + 1
-    return len(speeds)
+    return len(s.speeds)
 
 
-run = compiled(
-    _run,
-    "i8(f8[:, ::1], f8[::1], f8, f8[::1], f8[::1], f8[:, :, ::1], i8[::1], f8[:, :, ::1], b1[::1],"
-    " f8[:, :, ::1], f8[:, :, :, ::1], f8[:, :, :, ::1], f8, f8[:, ::1], f8[::1],"
-    " f8[:, :, :, ::1], f8[:, :, ::1])",
+types: Any = numba.types
+_VECTOR, _MATRIX, _STACK, _STACKS = (types.Array(types.float64, k, "C") for k in range(1, 5))
+_SYSTEM = System(
+    triangle=_MATRIX,
+    speeds=_VECTOR,
+    tilt=types.float64,
+    dampings=_VECTOR,
+    gains=_VECTOR,
+    shapes=_STACK,
+    shape_of=types.int64[::1],
+    multipliers=_STACK,
+    complemented=types.boolean[::1],
+    drives=_STACK,
+    in_x=_STACKS,
+    in_t=_STACKS,
+    negligible=types.float64,
+    probes=_MATRIX,
+    right=_VECTOR,
 )
+run = compiled(_run, (types.NamedTuple(_SYSTEM, System), _STACKS, _STACK))
