@@ -56,7 +56,10 @@ class Inspections:
         table: dict[str, list[Any]] = {"unit": [records.units[k] for k in unit], "time": time}
         if records.tracked and records.defects is not None:
             table["defect"] = [records.defects[k] if k >= 0 else None for k in defect]
-        return table | {"level": levels}
+        table["level"] = levels
+        if not np.isnan(own := readings.thresholds).all():
+            table["threshold"] = [None if np.isnan(x) else x for x in own.tolist()]
+        return table
 
     def problems(self) -> list[str]:
         """What exact readings would not show: a limit, a negative level, and then in row order
