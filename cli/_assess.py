@@ -7,7 +7,7 @@ import click
 
 import nhppgp as ng
 from nhppgp._inference import Covariance, assess_with
-from nhppgp._records import listing
+from nhppgp._records import listing, records_of
 from nhppgp._study import Scenario
 from nhppgp.cli import _options as options
 from nhppgp.cli._formats import Table
@@ -15,6 +15,11 @@ from nhppgp.cli._output import Destination, progress_bar
 from nhppgp.cli._records import records_options
 from nhppgp.cli._scenario_file import document
 
+_GAUGE = {
+    "gauge_sd": "The standard deviation of a reading's error.",
+    "gauge_limit": "Readings below this are not reported.",
+    "gauge_step": "Readings are rounded to multiples of this.",
+}
 _FOUR_DIGITS = "largest_level", "median_life", "life_5_percent", "time_to_risk"
 
 
@@ -29,7 +34,7 @@ class _Horizons(click.types.FloatParamType):
 
 
 @click.command()
-@options.scenario_options(options.MODEL | options.POLICY, required=True)
+@options.scenario_options(options.MODEL | _GAUGE | options.POLICY, required=True)
 @records_options
 @click.option(
     "--horizon",
@@ -44,7 +49,7 @@ class _Horizons(click.types.FloatParamType):
 @click.option("--no-band", is_flag=True, help="Leave out a fitted scenario's confidence bands.")
 @click.option("--resolution", type=float, help="An increment of zero is growth below this size.")
 @click.option(
-    "--atol", type=float, help="Of each chance.  [default: 2e-10; with scatter or ageing, 2e-3]"
+    "--atol", type=float, help="Of each chance.  [default: 2e-10 to 2e-2, by model and gauge]"
 )
 @options.seed_option
 @options.output_options()
@@ -68,6 +73,7 @@ def assess(
             scenario.threshold,
             records,
             horizon,
+            gauge=scenario.gauge,
             risk=risk,
             policy=scenario.policy if scenario.has_policy else None,
             progress=lambda done: bar.update(done - bar.n),
@@ -76,10 +82,10 @@ def assess(
             atol=atol,
             seed=seed,
         )
+    gauged = result.largest_reading is not None
     if result.problems:
-        headline = (
-            "nhppgp: warning: inconsistent records; the latest inspections are used as they are"
-        )
+        used = "the readings are" if gauged else "the latest inspections are"
+        headline = f"nhppgp: warning: inconsistent records; {used} used as they are"
         click.echo(listing(headline, list(result.problems)), err=True)
 
     within = ", ".join(f"{x:g}" for x in (horizon if isinstance(horizon, list) else [horizon]))
@@ -87,8 +93,16 @@ def assess(
         f"Failure within {within} of each unit's latest inspection.",
         f"time_to_risk is for a risk of {risk:g}.",
     ]
-    if learnt := bool(model.growth_scatter or model.arrival_scatter or model.age_exponent != 1):
-        notes.append("Each unit's whole record is used. A sampled error is a 99% interval.")
+    if learnt := gauged or bool(
+        model.growth_scatter or model.arrival_scatter or model.age_exponent != 1
+    ):
+        used = "whole record" if records_of(records).tracked else "latest inspection alone"
+        notes.append(f"Each unit's {used} is used. A sampled error is a 99% interval.")
+    if gauged:
+        notes.append(
+            "Through the gauge, largest_level is the median of the largest true level, with its "
+            "95% range.\nFailure counts defects that were missed, or are past the threshold now."
+        )
     if covariance:
         notes.append("The error is numerical only; low and high bound the fit's 95% bands.")
     details = {"inputs": document(scenario), "horizon": horizon, "risk": risk}

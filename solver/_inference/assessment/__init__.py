@@ -4,7 +4,8 @@
 says about its ``factors`` and its defects' ages. Four methods answer a ``question`` about the
 future: ``products`` where no defect is to come, ``shared`` adjoint weights, a unit's ``own`` life,
 and sampled ``futures``. ``ladder`` chooses among them until each answer meets its tolerance, and
-``uncertainty`` repeats that for the bands.
+``uncertainty`` repeats that for the bands. Records that were read through a gauge are answered by
+``through_gauge`` instead of the ladder.
 """
 
 from nhppgp._inference.assessment.assess import assess, assess_with

@@ -6,21 +6,18 @@ from typing import Any
 import numpy as np
 
 from nhppgp import _checks as checks
-from nhppgp._inference.assessment.ladder import Ladder, is_plain
-from nhppgp._inference.assessment.question import Answers, Question
+from nhppgp._inference.assessment.findings import Asked, Findings, as_read, through
+from nhppgp._inference.assessment.question import Answers
 from nhppgp._inference.assessment.result import Assessment
-from nhppgp._inference.assessment.uncertainty import bands_of
-from nhppgp._inference.assessment.units import Units
-from nhppgp._inference.bands import Band, Covariance
-from nhppgp._inference.fitting import Fit
+from nhppgp._inference.bands import Covariance
+from nhppgp._inference.fitting import Fit, covariance_of_the_model
+from nhppgp._inference.outlook import gauge_for
+from nhppgp._laws import Gauge
 from nhppgp._maintenance import Policy, check_level
 from nhppgp._model import Model
 from nhppgp._records import Inspections, records_of
 from nhppgp.quadrature._types import Array, Integers
 
-_PLAIN_ATOL, _PLAIN_RISK_RTOL = 2e-10, 1e-6
-_LEARNT_ATOL = 2e-3  # with scatter or an age exponent, where a unit may need sampling
-_RISK_ERROR, _RISK_RTOL = 2.5, 50  # times that tolerance, for the chance at a quantile
 _LIVES = "median_life", "life_5_percent", "time_to_risk"
 
 
@@ -30,6 +27,7 @@ def assess(
     records: Inspections,
     horizon: float | Iterable[float],
     *,
+    gauge: Gauge | None = None,
     risk: float = 0.01,
     policy: Policy | None = None,
     progress: Callable[[int], object] | None = None,
@@ -46,16 +44,21 @@ def assess(
     - ``model``: a ``Model``, or a ``Fit``, which adds confidence bands at this ``level``.
     - ``threshold``: for new defects, and for those that have none of their own in the records.
     - ``horizon``: a time, or a list of times.
+    - ``gauge``: what read the levels; by default the fit's. Failure is then that a true level has
+      reached its threshold, perhaps already, and perhaps in a defect that was never reported. Each
+      unit's largest level comes with a range that holds it with the chance ``level``.
     - ``risk``: the chance of failure that ``time_to_risk`` is for.
     - ``policy``: adds the action that is due, and the time of the next inspection.
     - ``progress``: called with the units done so far, while they are taken one by one.
     - ``resolution``: an increment of zero is growth below this size; by default it tells nothing.
     - ``atol``: the largest error of a chance. By default it is 2e-10, or with scatter or an age
       exponent 2e-3. That is a 99% interval for units that need random points, drawn from ``seed``.
+      Through a gauge it is 1e-4, or 2e-2 if the defects depend on each other.
     """
     covariance = None
     if isinstance(model, Fit):
-        covariance = Covariance.of(model.standard_errors, model.covariance)
+        covariance = covariance_of_the_model(model)
+        gauge = model.gauge if gauge is None else gauge
         model = model.model
     return assess_with(
         model,
@@ -63,6 +66,7 @@ def assess(
         threshold,
         records,
         horizon,
+        gauge=gauge,
         risk=risk,
         policy=policy,
         progress=progress,
@@ -80,6 +84,7 @@ def assess_with(
     records: Inspections,
     horizon: float | Iterable[float],
     *,
+    gauge: Gauge | None,
     risk: float,
     policy: Policy | None,
     progress: Callable[[int], object] | None,
@@ -91,41 +96,44 @@ def assess_with(
     """``assess`` for a model whose parameters may have a covariance, as in a fitted scenario."""
     if not isinstance(model, Model):
         raise ValueError(f"model must be a Model or a Fit, not {type(model).__name__}")
-    units = Units.of(model, checks.positive("threshold", threshold), records_of(records))
+    threshold, data = checks.positive("threshold", threshold), records_of(records)
     listed = np.iterable(horizon) and not isinstance(horizon, str)
     horizons = _horizons(horizon if listed else [horizon])
-    question = _question(units, horizons, risk, atol)
+    if not 0 < checks.finite("risk", risk) < 1:
+        raise ValueError(f"risk must lie between 0 and 1, but is {risk}")
     if policy:
-        check_level(policy, units.threshold)
-    settings = (
+        check_level(policy, threshold)
+    asked = Asked(
+        horizons,
+        np.array([0.5, 0.05, float(risk)]),
+        None if atol is None else float(checks.positive("atol", atol)),
         0.0 if resolution is None else checks.positive("resolution", resolution),
         checks.whole("seed", seed, 0),
+        level,
+        progress,
     )
-    band = Band(model, covariance, level) if covariance else None
+    if gauge := gauge_for(data, gauge):
+        found = through(gauge, model, covariance, threshold, data, asked)
+    else:
+        found = as_read(model, covariance, threshold, data, asked)
 
-    answers = Ladder(question, *settings, progress).climb(units)
-    order = _ranking(answers)
+    answers, order = found.answers, _ranking(found.answers)
     by_horizon = {"failure_probability": answers.chances, "error": answers.errors}
-    lives = dict(zip(_LIVES, answers.times.T, strict=True))
-    if band:
-        bands = bands_of(band, units, answers, lambda x, asked: Ladder(asked, *settings).climb(x))
-        for side, chances, times in zip(("low", "high"), *bands, strict=True):
+    by_unit = found.state | dict(zip(_LIVES, answers.times.T, strict=True))
+    if found.bands:
+        for side, chances, times in zip(("low", "high"), *found.bands, strict=True):
             by_horizon[f"failure_probability_{side}"] = chances
-            lives |= {f"{name}_{side}": x for name, x in zip(_LIVES, times.T, strict=True)}
-    figures: dict[str, Any] = {name: x[order] for name, x in lives.items()}
+            by_unit |= {f"{name}_{side}": x for name, x in zip(_LIVES, times.T, strict=True)}
+    figures: dict[str, Any] = {name: x[order] for name, x in by_unit.items()}
     figures |= {name: x[order] if listed else x[order, 0] for name, x in by_horizon.items()}
 
-    ranked = units.take(order)
-    action, next_inspection = _decisions(policy, ranked) if policy else (None, None)
+    action, next_inspection = _decisions(policy, found, order) if policy else (None, None)
     return Assessment(
         unit=tuple(records.units[k] for k in order.tolist()),
-        time=ranked.age,
-        defects=ranked.counts,
-        largest_level=ranked.largest,
         **figures,
         action=action,
         next_inspection=next_inspection,
-        problems=tuple(units.records.inconsistencies()),
+        problems=tuple(found.problems),
         horizons=horizons if listed else None,
     )
 
@@ -139,34 +147,18 @@ def _horizons(listed: Any) -> tuple[float, ...]:
     return horizons
 
 
-def _question(
-    units: Units, horizons: tuple[float, ...], risk: float, atol: float | None
-) -> Question:
-    if not 0 < checks.finite("risk", risk) < 1:
-        raise ValueError(f"risk must lie between 0 and 1, but is {risk}")
-    risks = np.array([0.5, 0.05, float(risk)])
-    tails, plain = np.minimum(risks, 1 - risks), is_plain(units)
-    default = _PLAIN_ATOL if plain else _LEARNT_ATOL
-    atol = default if atol is None else float(checks.positive("atol", atol))
-    risk_errors = _PLAIN_RISK_RTOL * tails
-    if not plain:
-        risk_errors = np.maximum(
-            risk_errors, np.minimum(atol * _RISK_ERROR, min(atol, default) * _RISK_RTOL * tails)
-        )
-    return Question(np.tile(horizons, (len(units), 1)), atol, risks, risk_errors)
-
-
 def _ranking(answers: Answers) -> Integers:
     """By the chances of failure in the order of the horizons, and then by the shortest lives."""
     median, _, at_risk = answers.times.T
     return np.lexsort([median, at_risk, *-answers.chances.T[::-1]])
 
 
-def _decisions(policy: Policy, units: Units) -> tuple[tuple[str, ...], Array]:
+def _decisions(policy: Policy, found: Findings, order: Integers) -> tuple[tuple[str, ...], Array]:
     """The action for each unit, and its next inspection. A unit that is replaced starts anew."""
-    due = (units.counts > 0) & (units.largest >= policy.preventive_level)
+    levels, failed = [found.levels[k].tolist() for k in order], found.failed[order]
+    due = np.array([bool(each) and max(each) >= policy.preventive_level for each in levels])
     actions = np.select(
-        [units.failed, due], ["corrective replacement", "preventive replacement"], "continue"
+        [failed, due], ["corrective replacement", "preventive replacement"], "continue"
     )
-    planned = [policy.interval(x.tolist()) for x in np.split(units.levels, units.first[1:])]
-    return tuple(actions.tolist()), units.age + np.where(units.failed, policy.interval(), planned)
+    planned = np.where(failed, policy.interval(), [policy.interval(each) for each in levels])
+    return tuple(actions.tolist()), found.state["time"][order] + planned

@@ -24,12 +24,18 @@ class Assessment:
     ranks the units. The fields that end in ``_low`` and ``_high`` are None without a ``Fit``.
     ``next_inspection`` is on the same clock as ``time``; it and ``action`` are None without a
     policy. ``problems`` lists what is inconsistent in the records.
+
+    Through a gauge, ``defects`` and ``largest_reading`` are what the latest inspection reported.
+    ``largest_level`` is then the median of the largest true level, and has a range.
     """
 
     unit: tuple[str, ...]
     time: Array
     defects: Integers
+    largest_reading: Array | None = None
     largest_level: Array
+    largest_level_low: Array | None = None
+    largest_level_high: Array | None = None
     failure_probability: Array
     failure_probability_low: Array | None = None
     failure_probability_high: Array | None = None

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from nhppgp._inference.assessment.question import Answers, Question
 from nhppgp._inference.assessment.units import Units
 from nhppgp._inference.bands import Band
+from nhppgp._inference.outlook import Looks
 from nhppgp.quadrature._types import Array, Mask
 
 _SLACK = 5  # on the tolerances of the moved models, whose random points are the fitted one's
@@ -16,7 +17,8 @@ _RESOLVED = 100  # times its error that a chance must be, for its changes to cou
 _SMALL = 1e-3  # larger chances have errors that move with them, and so cancel
 _NEARLY_SURE = 1 - 1e-9  # nearer to 1, changes are lost in rounding
 
-Ask = Callable[[Units, Question], Answers]
+Fleet = TypeVar("Fleet", Units, Looks)
+Ask = Callable[[Fleet, Question], Answers]
 
 
 class Bands(NamedTuple):
@@ -26,7 +28,7 @@ class Bands(NamedTuple):
     times: tuple[Array, Array]
 
 
-def bands_of(band: Band, units: Units, fitted: Answers, ask: Ask) -> Bands:
+def bands_of(band: Band, units: Fleet, fitted: Answers, ask: Ask[Fleet]) -> Bands:
     """Where a chance is lost in its error, its band is from 0 to that of a later, larger one."""
     question = fitted.question
     lost = fitted.chances < np.minimum(_RESOLVED * fitted.errors, _SMALL)
@@ -34,16 +36,21 @@ def bands_of(band: Band, units: Units, fitted: Answers, ask: Ask) -> Bands:
     looser = Question(
         horizons, _SLACK * question.atol, question.risks, _SLACK * question.risk_errors
     )
-    moved = [ask(replace(units, model=model), looser) for model in band.models[1:]]
+    moved: list[Answers] = [ask(replace(units, model=model), looser) for model in band.models[1:]]
 
     low, high = band.probabilities(np.minimum([centre, *(x.chances for x in moved)], _NEARLY_SURE))
     sure = fitted.chances > _NEARLY_SURE
-    low = np.where(lost, 0.0, np.where(units.failed[:, None], 1.0, low))
-    times = band.times([fitted.times, *(x.times for x in moved)])
-    return Bands((low, np.where(sure, 1.0, high)), times)
+    times, shift = np.array([fitted.times, *(x.times for x in moved)]), np.zeros(1)
+    if isinstance(units, Units):
+        low = np.where(units.failed[:, None], 1.0, low)
+    else:  # a unit that may have failed has lives that pass through 0, where logarithms do not
+        shift = np.where(np.isfinite(times), times, 0.0).max(axis=0)
+    early, late = band.times(times + shift)
+    lives = np.maximum(early - shift, 0.0), late - shift
+    return Bands((np.where(lost, 0.0, low), np.where(sure, 1.0, high)), lives)
 
 
-def _resolved(units: Units, fitted: Answers, lost: Mask, ask: Ask) -> tuple[Array, Array]:
+def _resolved(units: Fleet, fitted: Answers, lost: Mask, ask: Ask[Fleet]) -> tuple[Array, Array]:
     """The horizons and the chances, with those that are lost moved on until they are resolved."""
     question = fitted.question
     if not lost.any():

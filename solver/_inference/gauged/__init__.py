@@ -18,17 +18,38 @@ The same pieces give what a record says of a unit's present state:
   ``Dependent.paths`` holds all of its defects, the hidden ones too.
 """
 
+from nhppgp._inference.gauged.dependent import Dependent
+from nhppgp._inference.gauged.factors import resolution_of
+from nhppgp._inference.gauged.grades import FINE, FINEST, ROUGH, STANDARD, Grade
 from nhppgp._inference.gauged.histories import Histories, falls, histories_of
+from nhppgp._inference.gauged.independent import Independent, hides, log_sums, over_choices
+from nhppgp._inference.gauged.paths import Ends, Mesh
+from nhppgp._inference.gauged.proposal import Proposal
 from nhppgp._inference.gauged.total import GaugedLikelihood, GaugedSurface
 from nhppgp._inference.gauged.unknown_sd import Gauged, gauge_at, without_gauge
 
 __all__ = [
+    "FINE",
+    "FINEST",
+    "ROUGH",
+    "STANDARD",
+    "Dependent",
+    "Ends",
     "Gauged",
     "GaugedLikelihood",
     "GaugedSurface",
+    "Grade",
     "Histories",
+    "Independent",
+    "Mesh",
+    "Proposal",
+    "compiled",
     "falls",
     "gauge_at",
+    "hides",
     "histories_of",
+    "log_sums",
+    "over_choices",
+    "resolution_of",
     "without_gauge",
 ]
