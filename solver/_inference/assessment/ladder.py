@@ -160,8 +160,9 @@ class Ladder:
             alike[own_chain(belief, k)].append(k)
         chains = sorted(alike, key=lambda chain: -len(alike[chain]))
         if belief.factors.scatter and not last_resort:
-            # Where growth may freeze, a life with scatter is slower than sampled paths.
-            chains = [x for x in chains[:_MOST_OWN] if x.supplied or not x.may_freeze]
+            # With a link, or where growth may freeze, such a life is slower than sampled paths.
+            chains = [x for x in chains[:_MOST_OWN] if not x.scatter.link]
+            chains = [x for x in chains if x.supplied or not x.may_freeze]
         # A limit of the unit's own life need not be one of the paths.
         passed_on = () if is_plain(units) or last_resort else (ConvergenceError, ValueError)
         for chain in chains:
