@@ -125,6 +125,14 @@ def scatter():
     trial(title, truth, questions, free=free, fixed={"c": 1})
 
 
+def independent_bands():
+    """With c held at 1, where the life has a closed form and a band is quick."""
+    ageing, harsh = {"age_exponent": 0.7}, {"arrival_scatter": 0.3, "scatter_link": 1}
+    for title, terms in ("age exponent 0.7", ageing), ("arrival scatter 0.3, link 1", harsh):
+        truth = ng.Model(0.5, 1, 1, **terms)
+        trial(f"{title}, c held at 1", truth, bands(truth), free=list(terms), fixed={"c": 1})
+
+
 def no_scatter():
     truth = ng.Model(0, 2, 2, max_defects=1, initial_defects=1)
     options = {"free": ["growth_scatter"], "fixed": {"initial_defects": 1}}
@@ -133,5 +141,6 @@ def no_scatter():
 
 if __name__ == "__main__":
     harness.main(
-        [speed, false_alarms, plain, ageing, harsh_sites, scatter, no_scatter], sys.argv[1:]
+        [speed, false_alarms, plain, ageing, harsh_sites, scatter, independent_bands, no_scatter],
+        sys.argv[1:],
     )
