@@ -17,6 +17,7 @@ SIMULATOR = [
     "_simulate.py",
     "_maintained.py",
     "_ratio.py",
+    "_inspections.py",
 ]
 
 SOURCES = [path for layer in LAYERS for path in sorted((ROOT / layer).rglob("*.py"))]
@@ -124,6 +125,7 @@ def test_the_simulator_shares_no_numerics_with_the_solver(name):
         "nhppgp._checks",
         "nhppgp._model.start_of",
         "nhppgp._laws.law_of",
+        "nhppgp._records",
         "nhppgp.quadrature._spread",
         "nhppgp.quadrature._types",
         "nhppgp._maintenance.pose",
