@@ -55,9 +55,12 @@ class LevelScale:
 
     def gap(self, level: float, threshold: float) -> float:
         """One rise, which remembers the digits that high precision needs."""
-        if self.exponent == 1:
+        if self.exponent != 1:
+            rough = float(self.rise(level, threshold))
+        elif any(isinstance(x, checks.Exact) for x in (self.beta, level, threshold)):
             return checks.product(self.beta, threshold, minus=level)
-        rough = float(self.rise(level, threshold))
+        else:
+            rough = self.beta * (threshold - level)
         return _Gap(rough, self, level, threshold) if math.isfinite(rough) else rough
 
     def level(self, scaled: ArrayLike) -> Array:

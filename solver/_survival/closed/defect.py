@@ -55,17 +55,21 @@ class Defect:
 
     def chances(self, span: Array) -> Chances:
         shape = self.shape(span)
-        fail = gamma_q(shape, self.gap)
+        gap = np.add(self.gap, np.zeros(shape.shape))
+        # Only the smaller tail is computed. Past gap + 1 that is sure to be P.
+        fail, early = np.ones(shape.shape), shape < gap + 1
+        fail[early] = gamma_q(shape[early], gap[early])
         survive, likely = 1 - fail, fail > 0.5
-        survive[likely] = gamma_p(shape[likely], np.broadcast_to(self.gap, shape.shape)[likely])
+        survive[likely] = gamma_p(shape[likely], gap[likely])
+        fail[likely] = 1 - survive[likely]
         smaller = np.minimum(survive, fail)
         depth = 1 - np.log(np.maximum(smaller, 1e-320))
         of_shape = (
             _OF_SHAPE * max(self.ageing.exponent, 1) * np.sqrt(np.minimum(shape, 1e6) * depth)
         )
         error = EPS * (_FIXED + _PER_FOLD * depth + of_shape) * smaller
-        if np.max(self.gap) > _TRUSTED:  # only a rare unit's factor takes a gap this far
-            normal = special.ndtr(-np.abs(np.subtract(shape, self.gap)) / np.sqrt(shape + 1))
+        if gap.max(initial=0.0) > _TRUSTED:  # only a rare unit's factor takes a gap this far
+            normal = special.ndtr(-np.abs(shape - gap) / np.sqrt(shape + 1))
             error += np.where((shape > _TRUSTED) & (normal < 1e-5), 2 * normal, 0.0)
         return Chances(survive, fail, error)
 
