@@ -3,12 +3,10 @@
 import importlib
 from typing import TYPE_CHECKING
 
+from nhppgp._lazy import EAGER, on_first_use
 from nhppgp._version import __version__
 
-# These imports are for type checkers. Under TYPE_CHECKING itself, mypy would read them out of order
-# and take the function ``fit`` for the module of that name.
-_EAGER: bool = False
-if _EAGER:
+if EAGER:
     from nhppgp._inference import Assessment, Fit, assess, fit
     from nhppgp._laws import Gauge, Intensity, LogLinear, Piecewise, PowerLaw
     from nhppgp._maintenance import (
@@ -66,16 +64,13 @@ _HOMES = (
 )
 
 if not TYPE_CHECKING:
+    _find = on_first_use(__name__, *_HOMES)
 
     def __getattr__(name: str) -> object:
         """Load a name on first use, so that the command can handle Ctrl-C before NumPy loads."""
-        if name == "quadrature":
-            return importlib.import_module(f"{__name__}.{name}")
-        for home in _HOMES if name in __all__ else ():
-            module = importlib.import_module(f"{__name__}.{home}")
-            if hasattr(module, name):
-                return globals().setdefault(name, getattr(module, name))
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return (
+            importlib.import_module(f"{__name__}.{name}") if name == "quadrature" else _find(name)
+        )
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})

@@ -1,6 +1,9 @@
 import ast
 import graphlib
 import importlib
+import inspect
+import subprocess
+import sys
 import tomllib
 
 import pytest
@@ -24,6 +27,7 @@ SOURCES = [path for layer in LAYERS for path in sorted((ROOT / layer).rglob("*.p
 # Inside the solver, each of these imports only those before it.
 SOLVER = [
     "_version",
+    "_lazy",
     "_checks",
     "_files",
     "_laws",
@@ -139,3 +143,21 @@ def test_every_public_name_is_in_the_manual(module):
     assert [
         name for name in module.__all__ if name not in manual or not hasattr(module, name)
     ] == []
+
+
+@pytest.mark.parametrize("folder", ["nhppgp._inference", "nhppgp._maintenance", "nhppgp._study"])
+def test_every_name_of_a_lazy_folder_loads(folder):
+    module = importlib.import_module(folder)
+    assert [x for x in module.__all__ if inspect.ismodule(getattr(module, x))] == []
+
+
+def test_a_table_loads_only_what_it_needs():
+    script = (
+        "import sys; from nhppgp.cli import main; "
+        "main(['table', 'examples/maintenance-1.toml', '--times', '0:15:0.5']); print(*sys.modules)"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True).split()
+    heavy = {"numba", "scipy.stats", "matplotlib", "mpmath", "nhppgp._records", "nhppgp._study.run"}
+    assert "nhppgp._survival" in loaded
+    assert heavy.isdisjoint(loaded)
+    assert "nhppgp._maintenance.evaluate" not in loaded

@@ -4,10 +4,23 @@
 cycle, and ``evaluate`` turns those into figures with errors.
 """
 
-from nhppgp._maintenance.evaluate import METHODS, PolicyEvaluation, evaluate_policy, figures, pose
-from nhppgp._maintenance.kernel import TransitionKernel
-from nhppgp._maintenance.policy import Costs, Policy, changed, check_level, next_intervals
-from nhppgp._maintenance.search import VARIABLES, PolicyOptimum, Surface, optimize_policy
+from typing import TYPE_CHECKING
+
+from nhppgp._lazy import EAGER, on_first_use
+
+if EAGER:
+    from nhppgp._maintenance.evaluate import (
+        METHODS,
+        PolicyEvaluation,
+        evaluate_policy,
+        figures,
+        pose,
+    )
+    from nhppgp._maintenance.kernel import TransitionKernel
+    from nhppgp._maintenance.policy import Costs, Policy, changed, check_level, next_intervals
+    from nhppgp._maintenance.search import VARIABLES, PolicyOptimum, Surface, optimize_policy
+elif not TYPE_CHECKING:
+    __getattr__ = on_first_use(__name__, "policy", "evaluate", "search", "kernel")
 
 __all__ = [
     "METHODS",

@@ -4,14 +4,17 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import MISSING, dataclass, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from nhppgp import _checks as checks
-from nhppgp._inference import Covariance, Fit, covariance_of_the_model, parameters_of
+from nhppgp._inference import Covariance, parameters_of
 from nhppgp._laws import Arrivals, Gauge, LogLinear, Piecewise, PowerLaw
 from nhppgp._maintenance import Costs, Policy
 from nhppgp._model import Model, chain_of
 from nhppgp._survival import Life
+
+if TYPE_CHECKING:
+    from nhppgp._inference import Fit
 
 LAWS: dict[str, Any] = {"power-law": PowerLaw, "log-linear": LogLinear, "piecewise": Piecewise}
 LIST_VALUED = ("levels", "defect_ages", "thresholds", "breaks", "rates", "covariance")
@@ -77,7 +80,9 @@ class Scenario:
         return cls({name: value for name, value in settings.items() if value is not None})
 
     @classmethod
-    def of_fit(cls, fitted: Fit, **others: Any) -> "Scenario":
+    def of_fit(cls, fitted: "Fit", **others: Any) -> "Scenario":
+        from nhppgp._inference import covariance_of_the_model  # loads all of fitting
+
         covariance = covariance_of_the_model(fitted)
         table = {
             "parameters": list(covariance.parameters),
