@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 from nhppgp import _checks as checks
 from nhppgp._laws import Constant
 from nhppgp._maintenance.cycle import Problem, Totals
-from nhppgp._maintenance.grid import supports
+from nhppgp._maintenance.grid import grids, supports
 from nhppgp._maintenance.policy import Costs, Policy, check_level
-from nhppgp._maintenance.solutions import Runs, grids, replicates
+from nhppgp._maintenance.sampled import replicates
+from nhppgp._maintenance.solutions import Runs
 from nhppgp._maintenance.stationary import StationaryLaw
 from nhppgp._model import BEYOND_THE_CHAIN, Model, chain_of, refuse_terms, scale_of
 from nhppgp._survival import Life, Tolerance
