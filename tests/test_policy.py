@@ -8,8 +8,9 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import nhppgp as ng
-from nhppgp._maintenance.evaluate import cycle_cost, figures, pose
+from nhppgp._maintenance.evaluate import figures, pose
 from nhppgp._maintenance.grid.invariance import Grid
+from nhppgp._maintenance.ledger import cycle_cost
 from nhppgp.validation import simulate_cycles
 
 CAPPED = replace(EXAMPLE_1, max_defects=3)
@@ -58,7 +59,7 @@ def test_observed_order_of_convergence():
     problem = pose(replace(EXAMPLE_1, max_defects=2), 8, POLICY)
     rates = [
         cycle_cost(t, COSTS) / t.length
-        for t in (Grid(problem, 2, splits).totals for splits in (1, 2, 4, 8))
+        for t in (Grid(problem, 2, splits).ledger.plain for splits in (1, 2, 4, 8))
     ]
     steps = np.abs(np.diff(rates))
     assert -np.polyfit(range(3), np.log2(steps), 1)[0] > 2.5

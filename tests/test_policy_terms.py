@@ -12,9 +12,9 @@ from scipy.interpolate import interp1d
 
 import nhppgp as ng
 from nhppgp import plot
-from nhppgp._maintenance.cycle import Totals
-from nhppgp._maintenance.evaluate import cycle_cost, figures, pose
+from nhppgp._maintenance.evaluate import figures, pose
 from nhppgp._maintenance.grid import Grid
+from nhppgp._maintenance.ledger import Totals, cycle_cost
 from nhppgp._maintenance.sampled import strides
 from nhppgp.validation import simulate_cycles, simulate_paths
 
@@ -120,11 +120,11 @@ def mixed_cost(model, threshold, policy, tilt=0.0, nodes=10):
     """With scatter in arrivals: a Gauss rule over ξ, on the grid's totals for each unit."""
     k = model.arrival_scatter**-2
     x, weights = special.roots_genlaguerre(nodes, k - 1 - tilt)
-    totals = np.zeros(4)
+    totals = np.zeros(5)
     for pace, weight in zip(x / k, weights * x**tilt / special.gamma(k), strict=True):
         beta = model.beta * pace**-model.scatter_link
         unit = replace(model, arrivals=model.arrivals * pace, beta=beta, arrival_scatter=0)
-        totals += weight * np.array(Grid(pose(unit, threshold, policy), 3).totals)
+        totals += weight * np.array(Grid(pose(unit, threshold, policy), 3).ledger.plain)
     return cycle_cost(Totals(*totals), COSTS) / totals[1]
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,19 +12,11 @@ from numpy.typing import ArrayLike
 from nhppgp import _checks as checks
 from nhppgp._laws import Constant, LevelScale
 from nhppgp._maintenance import limits, waiting
+from nhppgp._maintenance.ledger import Ledger
 from nhppgp._maintenance.policy import Policy, next_intervals
 from nhppgp._survival import Chain, Life, Tolerance, failure_and_downtime, survival_by_arrivals
 from nhppgp.quadrature._special import vanishing_shape
 from nhppgp.quadrature._types import Array
-
-
-class Totals(NamedTuple):
-    """Expected sums over one cycle, from a new system to its replacement."""
-
-    inspections: float
-    length: float
-    failures: float
-    downtime: float
 
 
 class Visits(Protocol):
@@ -34,11 +26,15 @@ class Visits(Protocol):
     """
 
     @property
-    def totals(self) -> Totals: ...
+    def ledger(self) -> Ledger: ...
+
+    @property
+    def doubt(self) -> Ledger:
+        """Bounds on the ledger's errors that more points or a higher order would not remove."""
 
     @property
     def bias(self) -> float:
-        """A bound on the relative error that more points or a higher order would not remove."""
+        """The same for any set of visits, as a share of all inspections."""
 
     def counts(self) -> Array:
         """Visits by number of defects, from 1 on."""
@@ -57,6 +53,7 @@ class Problem:
     life: Life
     scale: LevelScale
     policy: Policy
+    discount: float = 0.0
     tail_index: float = field(init=False)  # P(a cycle lasts past t) falls like t to minus this
     crowd: float = field(init=False)  # about the most defects that a cycle gathers
 
@@ -166,7 +163,7 @@ class Problem:
 
     @cached_property
     def first_totals(self) -> Array:
-        """The ``Totals`` of those intervals, with the failures and downtime the sweep knows."""
+        """Those intervals' number and length, and the failures and downtime the sweep knows."""
         first = self.policy.first_interval
         risks = failure_and_downtime(self.life.sweeps, first) if self.swept else np.zeros(2)
         known = self.new_visits if self.starts_alike else 1

@@ -1,16 +1,15 @@
 """The long-run cost rate of a policy, by renewal-reward, and its other figures."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nhppgp import _checks as checks
 from nhppgp._laws import Constant
-from nhppgp._maintenance.cycle import Problem, Totals
+from nhppgp._maintenance.cycle import Problem
 from nhppgp._maintenance.grid import grids, supports
+from nhppgp._maintenance.ledger import cost_parts, cycle_cost
 from nhppgp._maintenance.policy import Costs, Policy, check_level
 from nhppgp._maintenance.sampled import replicates
 from nhppgp._maintenance.solutions import Runs
@@ -18,7 +17,7 @@ from nhppgp._maintenance.stationary import StationaryLaw
 from nhppgp._model import BEYOND_THE_CHAIN, Model, chain_of, refuse_terms, scale_of
 from nhppgp._survival import Life, Tolerance
 from nhppgp.quadrature._estimate import ConvergenceError, Estimate
-from nhppgp.quadrature._types import Array
+from nhppgp.quadrature._types import EPS, Array
 
 METHODS = ("auto", "grid", "qmc")
 _DEFAULT_RTOL = {"grid": 1e-6, "qmc": 1e-4}
@@ -103,7 +102,7 @@ def evaluate_policy(
         # By default "auto" settles for the tolerance of "qmc" once finer grids would be slow.
         default = _DEFAULT_RTOL["qmc" if method == "auto" and runs.large else runs.method]
         tolerance = stated if stated.given else Tolerance(rtol=default)
-        estimate = _rate(runs, lambda totals: cycle_cost(totals, costs))
+        estimate = _cost_rate(runs, costs)
         allowed = tolerance.stated(estimate.value)
         return float(estimate.error / allowed) if allowed else 0.0
 
@@ -158,49 +157,33 @@ def require_method(model: Model, problem: Problem, method: str) -> None:
         raise ValueError("method 'grid' needs a constant arrival rate and max_defects of at most 3")
 
 
-def cycle_cost(totals: Totals, costs: Costs) -> float:
-    return sum(_parts(totals, costs))
-
-
-def _parts(totals: Totals, costs: Costs) -> tuple[float, ...]:
-    return (
-        costs.inspection * totals.inspections,
-        costs.preventive * (1 - totals.failures),
-        costs.corrective * totals.failures,
-        costs.downtime * totals.downtime,
-    )
-
-
-def _rate(runs: Runs, amount: Callable[[Totals], Any]) -> Estimate:
-    return runs.ratio(lambda run: amount(run.totals), lambda run: run.totals.length)
+def _cost_rate(runs: Runs, costs: Costs) -> Estimate:
+    return runs.ratio(lambda x: cycle_cost(x.discounted, costs), lambda x: x.discounted.length)
 
 
 def _evaluation(runs: Runs, problem: Problem, costs: Costs) -> PolicyEvaluation:
-    def per_cycle(amount: Callable[[Totals], float]) -> Estimate:
-        return runs.ratio(lambda run: amount(run.totals), lambda _: 1.0)
-
     def complement(estimate: Estimate) -> Estimate:
-        return replace(estimate, value=1 - estimate.value)
+        return replace(estimate, value=1 - estimate.value, error=estimate.error + EPS)
 
-    parts = _rate(runs, lambda totals: _parts(totals, costs))
+    parts = runs.ratio(lambda x: cost_parts(x.discounted, costs), lambda x: x.discounted.length)
     inspection, preventive, corrective, downtime = (
         replace(parts, value=value, error=error)
         for value, error in zip(parts.value, parts.error, strict=True)
     )
-    failures, law = per_cycle(lambda totals: totals.failures), StationaryLaw(runs, problem)
+    failures, law = runs.ratio(lambda x: x.plain.failures), StationaryLaw(runs, problem)
     counts = law.counts()
     return PolicyEvaluation(
-        cost_rate=_rate(runs, lambda totals: cycle_cost(totals, costs)),
+        cost_rate=_cost_rate(runs, costs),
         inspection_cost_rate=inspection,
         preventive_cost_rate=preventive,
         corrective_cost_rate=corrective,
         downtime_cost_rate=downtime,
         preventive_probability=complement(failures),
         corrective_probability=failures,
-        downtime=per_cycle(lambda totals: totals.downtime),
-        availability=complement(_rate(runs, lambda totals: totals.downtime)),
-        mean_interval=runs.ratio(lambda run: run.totals.length, lambda run: run.totals.inspections),
-        mean_cycle_length=per_cycle(lambda totals: totals.length),
+        downtime=runs.ratio(lambda x: x.plain.downtime),
+        availability=complement(runs.ratio(lambda x: x.plain.downtime, lambda x: x.plain.length)),
+        mean_interval=runs.ratio(lambda x: x.plain.length, lambda x: x.plain.inspections),
+        mean_cycle_length=runs.ratio(lambda x: x.plain.length),
         count_probabilities=counts.value,
         count_errors=counts.error,
         _law=law,

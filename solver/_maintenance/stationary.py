@@ -1,6 +1,7 @@
 """The stationary law just after an inspection: each state's share of the visits in a cycle."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -47,7 +48,8 @@ class StationaryLaw:
         new = self._new if with_new and len(edges) == self._initial else 0.0
         atom = new * reduce(np.multiply.outer, holds_start)
         scaled = [self._scaled(each) for each in edges]
-        return self._share(lambda run: (atom + run.boxes(scaled)) / volumes)
+        boxes = self._share(lambda run: atom + run.boxes(scaled))
+        return replace(boxes, value=boxes.value / volumes, error=boxes.error / volumes)
 
     def _scaled(self, levels: Array) -> Array:
         """Levels on the scale; those below the initial one are only kept negative and in order."""
@@ -57,4 +59,4 @@ class StationaryLaw:
         )
 
     def _share(self, visits: Callable[[Visits], Array]) -> Estimate:
-        return self._runs.ratio(visits, lambda run: self._new + run.counts().sum())
+        return self._runs.share(visits, self._new)

@@ -16,8 +16,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from nhppgp._maintenance.cycle import Problem, Totals
+from nhppgp._maintenance.cycle import Problem
 from nhppgp._maintenance.grid.level_mesh import LevelMesh
+from nhppgp._maintenance.ledger import Ledger
 from nhppgp._survival import Weights
 from nhppgp.quadrature._estimate import ConvergenceError
 from nhppgp.quadrature._legendre import basis
@@ -36,7 +37,7 @@ def supports(problem: Problem) -> bool:
 class Grid:
     """The visits on one mesh."""
 
-    bias = 0.0
+    bias = 1e-9
 
     def __init__(self, problem: Problem, order: int, splits: int = 1) -> None:
         self._problem, self._cap = problem, int(problem.most_defects)
@@ -62,7 +63,10 @@ class Grid:
         self._lead = leaders.reshape(len(shapes), *mesh.leaders.shape, -1)
         self._visits = [np.zeros((len(mesh.nodes),) * n) for n in range(self._cap + 1)]
         self.size = self._visits[-1].size
-        self.totals = self._solve()
+        inspections, length, failures, downtime = self._solve()
+        self.ledger = Ledger.of([[inspections, length, 1 - failures, failures, downtime]] * 2)
+        floor = 1e-10 * inspections * np.array([0, 0, 1, 1, longest])
+        self.doubt = Ledger.of(1e-9 * np.abs(self.ledger) + floor)
 
     def counts(self) -> Array:
         return np.array([visits.sum() for visits in self._visits[1:]])
@@ -81,7 +85,7 @@ class Grid:
             np.sum([_contract(visits[None], shares)[0] for visits in self._visits[1:]], axis=0)
         )
 
-    def _solve(self) -> Totals:
+    def _solve(self) -> Array:
         problem, mesh = self._problem, self.mesh
         longest = problem.policy.first_interval
         totals = problem.first_totals.copy()
@@ -107,7 +111,7 @@ class Grid:
                 np.vdot(curves, weights.in_time(intervals, integrated=x)) for x in (False, True)
             )
             totals += mass.sum(), mass @ intervals, mass.sum() - sf, mass @ intervals - uptime
-        return Totals(*totals)
+        return totals
 
     def _open(self) -> None:
         """Add the visits that follow an interval which starts from a new system."""

@@ -10,7 +10,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nhppgp._maintenance.cycle import Problem, Totals
+from nhppgp._maintenance.cycle import Problem
+from nhppgp._maintenance.ledger import Ledger
 from nhppgp._maintenance.limits import MAX_INSPECTIONS
 from nhppgp._maintenance.sampled.interval import Interval
 from nhppgp._maintenance.sampled.population import Population
@@ -34,11 +35,13 @@ class Particles(Tally):
         self.count(np.arange(1, len(problem.first_counts) + 1), problem.first_counts)
         self._sums, self._doubt = problem.first_totals.copy(), 0.0
         self._run(size)
-        self.totals = Totals(*self._sums)
-        self.bias = self._doubt / self.totals.inspections + unfollowed_share(problem)
-        if (inspections := problem.periodic_inspections) is not None:
-            length = inspections * problem.policy.first_interval
-            self.totals = self.totals._replace(inspections=inspections, length=length)
+        inspections, length, failures, downtime = self._sums
+        self.bias = 1e-7 + self._doubt / inspections + unfollowed_share(problem)
+        if (exact := problem.periodic_inspections) is not None:
+            inspections, length = exact, exact * problem.policy.first_interval
+        self.ledger = Ledger.of([[inspections, length, 1 - failures, failures, downtime]] * 2)
+        floor = 1e-10 * np.array([0, 0, 1, 1, problem.policy.first_interval])
+        self.doubt = Ledger.of(self.bias / 2 * np.abs(self.ledger) + floor)
 
     def _run(self, size: int) -> None:
         problem, net = self._problem, self._net

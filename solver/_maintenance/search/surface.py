@@ -4,9 +4,10 @@ import contextlib
 import math
 from typing import NamedTuple
 
-from nhppgp._maintenance.cycle import Problem, Totals
-from nhppgp._maintenance.evaluate import cycle_cost, new_life, pose
+from nhppgp._maintenance.cycle import Problem
+from nhppgp._maintenance.evaluate import new_life, pose
 from nhppgp._maintenance.grid import Grid, supports
+from nhppgp._maintenance.ledger import Ledger, cycle_cost
 from nhppgp._maintenance.limits import TooLarge
 from nhppgp._maintenance.policy import Costs, Policy
 from nhppgp._maintenance.sampled import Particles
@@ -34,16 +35,15 @@ class Surface:
         if (policy, fine) not in self._known:
             outcome = Outcome(math.inf, math.inf, math.inf)
             with contextlib.suppress(TooLarge, ConvergenceError):
-                totals = self._totals(pose(self._model, self._threshold, policy, self.life), fine)
-                cost = cycle_cost(totals, self._costs)
-                outcome = Outcome(
-                    cost / totals.length, totals.downtime / totals.length, totals.failures
-                )
+                problem = pose(self._model, self._threshold, policy, self.life)
+                plain, discounted = self._ledger(problem, fine)
+                cost_rate = cycle_cost(discounted, self._costs) / discounted.length
+                outcome = Outcome(cost_rate, plain.downtime / plain.length, plain.failures)
             self._known[policy, fine] = outcome
         return self._known[policy, fine]
 
-    def _totals(self, problem: Problem, fine: bool) -> Totals:
+    def _ledger(self, problem: Problem, fine: bool) -> Ledger:
         if fine and self._method != "qmc" and supports(problem) and problem.limit > 0:
             with contextlib.suppress(ConvergenceError):
-                return Grid(problem, 3).totals
-        return Particles(problem, 2**14 if fine else 2**9, [self._seed, 2]).totals
+                return Grid(problem, 3).ledger
+        return Particles(problem, 2**14 if fine else 2**9, [self._seed, 2]).ledger
