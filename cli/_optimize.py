@@ -1,7 +1,6 @@
 """``nhppgp optimize``."""
 
 import math
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -78,7 +77,7 @@ def optimize(scenario: Scenario, destination: Destination, **settings: Any) -> N
         policy, cost_rate = so_far
         rows = [
             {"quantity": name, "value": float(x)}
-            for name, x in (asdict(policy) | {"cost_rate": cost_rate}).items()
+            for name, x in ({**Scenario.of(policy).settings} | {"cost_rate": cost_rate}).items()
         ]
         notes = ["The best policy so far. Its cost rate is rough, and the limits may not hold."]
         Destination(destination.format).send(
@@ -97,7 +96,7 @@ def optimize(scenario: Scenario, destination: Destination, **settings: Any) -> N
 
 
 def _table(scenario: Scenario, best: PolicyOptimum, settings: dict[str, Any]) -> Table:
-    policy = {name: float(value) for name, value in asdict(best.policy).items()}
+    policy = {name: float(value) for name, value in Scenario.of(best.policy).settings.items()}
     rows = [{"quantity": name, "value": value, "error": None} for name, value in policy.items()]
     rows += _cost.evaluation_rows(best.evaluation)
     for row in rows:

@@ -49,6 +49,7 @@ POLICY = {
     "preventive_level": "M, the level at which to replace.",
     "min_interval": "The least time between inspections.",
     "count_factor": "k: each defect shortens the interval by this factor.  [default: 1]",
+    "schedule_level": "The level at which the planned interval shrinks to 0.  [default: M]",
 }
 COSTS = {
     "inspection": "The cost of an inspection.",

@@ -174,3 +174,12 @@ def test_kernel_joint_distribution_against_the_literal_terms():
     joint = kernel.joint_cdf([1, 2, 3, 4], 4.0)
     assert_allclose(joint.value, [0, *(term.value for term in terms[:3])], rtol=0, atol=1e-6)
     assert kernel.joint_cdf(np.arange(40), math.inf).value.sum() == pytest.approx(1, abs=1e-11)
+
+
+@pytest.mark.parametrize("method", ["grid", "qmc"])
+def test_a_schedule_level_frees_the_slope_from_the_preventive_level(method):
+    wear = ng.Model(0, 1, 1, initial_defects=1)
+    policy = ng.Policy(6.5, 5.6, 1, schedule_level=117 / 11)
+    assert policy.interval([4.0]) == pytest.approx(1 + 5.5 * (1 - 4 / 9))
+    rate = ng.evaluate_policy(wear, 12, policy, ng.Costs(25, 50, 100, 250), method=method).cost_rate
+    assert abs(rate.value - 12.2475792) <= 1.3 * rate.error + 5e-8

@@ -100,9 +100,11 @@ def simulate_cycles(
 
 
 def _intervals(policy: Policy, levels: Array) -> Array:
-    """max(T_r, T k^n (1 - w / M)) for each row of levels."""
+    """max(T_r, T k^n (1 - w / M)) for each row of levels; a schedule_level replaces M."""
     counts = np.isfinite(levels).sum(axis=1)
-    wear = np.nan_to_num(levels).max(axis=1) / (policy.preventive_level or 1.0)
+    wear = np.nan_to_num(levels).max(axis=1) / (
+        policy.schedule_level or policy.preventive_level or 1.0
+    )
     planned = policy.first_interval * policy.count_factor**counts * (1 - wear)
     return np.asarray(np.maximum(policy.min_interval, planned))
 

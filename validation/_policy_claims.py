@@ -89,8 +89,8 @@ def _states(s: Setting, most: float = _STATES) -> _States:
         cycles, (policy, _) = s.cycles, s.maintenance
         chosen = cycles.cycle_of_state < max(100, most / cycles.inspections.mean())
         levels, owners = cycles.states[chosen], cycles.cycle_of_state[chosen]
-        share = np.nan_to_num(levels).max(axis=1) / policy.preventive_level
-        intervals = next_intervals(policy, np.isfinite(levels).sum(axis=1), share)
+        largest = np.nan_to_num(levels).max(axis=1)
+        intervals = next_intervals(policy, np.isfinite(levels).sum(axis=1), largest)
         intervals[np.unique(owners, return_index=True)[1]] = policy.first_interval  # when new
         return _States(levels, intervals, owners)
 

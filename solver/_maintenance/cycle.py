@@ -108,8 +108,7 @@ class Problem:
 
     def intervals(self, count: ArrayLike, largest: ArrayLike) -> Array:
         """The schedule, for a largest level on the scale."""
-        share = self.scale.level(largest) / self.policy.preventive_level
-        return next_intervals(self.policy, count, share)
+        return next_intervals(self.policy, count, self.scale.level(largest))
 
     @cached_property
     def _until_due(self) -> Chain:

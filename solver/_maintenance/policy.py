@@ -1,7 +1,7 @@
 """What the user states about maintenance."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import KW_ONLY, dataclass, fields, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,12 +17,16 @@ class Policy:
     In the paper's letters the fields are T, M, T_r and k. With n defects and a largest level w,
     the next inspection comes after max(T_r, T k^n (1 - w / M)). The system is replaced at an
     inspection that finds a defect at M or above. T = T_r gives periodic inspection.
+
+    ``schedule_level`` takes the place of M in the schedule, and so frees its slope.
     """
 
     first_interval: float
     preventive_level: float
     min_interval: float
     count_factor: float = 1.0
+    _: KW_ONLY
+    schedule_level: float | None = None
 
     def __post_init__(self) -> None:
         checks.store(
@@ -32,6 +36,9 @@ class Policy:
             min_interval=checks.positive("min_interval", self.min_interval),
             count_factor=checks.positive("count_factor", self.count_factor),
         )
+        if self.schedule_level is not None:
+            level = checks.positive("schedule_level", self.schedule_level)
+            checks.store(self, schedule_level=level)
         if self.min_interval > self.first_interval:
             raise ValueError(
                 f"min_interval ({self.min_interval:g}) must not exceed "
@@ -45,12 +52,18 @@ class Policy:
         levels = checks.sequence("levels", levels)
         if not levels or max(levels) >= self.preventive_level:
             return self.first_interval
-        return float(next_intervals(self, len(levels), max(levels) / self.preventive_level))
+        return float(next_intervals(self, len(levels), max(levels)))
 
 
-def next_intervals(policy: Policy, count: ArrayLike, share: ArrayLike) -> Array:
-    """The scheduling function, where the largest level is this share of M."""
-    planned = policy.first_interval * np.power(policy.count_factor, count) * np.subtract(1, share)
+def schedule_level(policy: Policy) -> float:
+    """The level at which the planned interval has shrunk to 0."""
+    return policy.schedule_level or policy.preventive_level
+
+
+def next_intervals(policy: Policy, count: ArrayLike, largest: ArrayLike) -> Array:
+    """The scheduling function."""
+    share = np.divide(largest, schedule_level(policy))
+    planned = policy.first_interval * np.power(policy.count_factor, count) * (1 - share)
     return np.maximum(policy.min_interval, planned)
 
 

@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from nhppgp._maintenance.cycle import Problem
+from nhppgp._maintenance.policy import schedule_level
 from nhppgp.quadrature._legendre import basis
 from nhppgp.quadrature._special import gamma_p, log_gamma_density
 from nhppgp.quadrature._types import Array
@@ -99,7 +100,7 @@ def _base_edges(problem: Problem, layers: int) -> Array:
     )
     if problem.scale.exponent != 1:  # the interval can then change steeply along the scale
         shares = np.r_[shares, _CURVED_SHARES[shares.max() > _CURVED_SHARES]]
-    levels = np.maximum(shares * policy.preventive_level, problem.scale.start)
+    levels = np.maximum(shares * schedule_level(policy), problem.scale.start)
     kinks = problem.scale.scaled(levels) / limit
     marks = np.unique(np.round([0.0, *kinks[(kinks > 1e-6) & (kinks < 1 - 1e-6)], 1.0], 9)) * limit
     edges = [0.0]
