@@ -56,6 +56,7 @@ COSTS = {
     "preventive": "The cost of a preventive replacement.",
     "corrective": "The cost of a corrective replacement.",
     "downtime": "The cost of a unit of downtime.",
+    "discount_rate": "A cost at the time t counts exp(-rate * t).  [default: 0]",
 }
 ALL = MODEL | STATE | POLICY | COSTS
 

@@ -95,7 +95,7 @@ def evaluate_policy(
     1e-6 where a quick grid reaches that, and 1e-4 elsewhere.
     """
     stated, seed = Tolerance(atol, rtol), checks.whole("seed", seed, 0)
-    problem = pose(model, threshold, policy)
+    problem = pose(model, threshold, policy, discount=costs.discount_rate)
     require_method(model, problem, method)
 
     def excess(runs: Runs) -> float:
@@ -129,11 +129,13 @@ def evaluate_policy(
     return result
 
 
-def pose(model: Model, threshold: float, policy: Policy, life: Life | None = None) -> Problem:
+def pose(
+    model: Model, threshold: float, policy: Policy, life: Life | None = None, discount: float = 0.0
+) -> Problem:
     """The problem for the numerics. ``life`` lets several policies share the model's sweeps."""
     life = life or new_life(model, threshold)
     check_level(policy, checks.positive("threshold", threshold))
-    return Problem(life, scale_of(model), policy)
+    return Problem(life, scale_of(model), policy, float(discount))
 
 
 def new_life(model: Model, threshold: float) -> Life:

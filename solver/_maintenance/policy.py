@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -62,9 +63,9 @@ def schedule_level(policy: Policy) -> float:
 
 def next_intervals(policy: Policy, count: ArrayLike, largest: ArrayLike) -> Array:
     """The scheduling function."""
-    share = np.divide(largest, schedule_level(policy))
+    share = np.asarray(largest, dtype=float) / schedule_level(policy)
     planned = policy.first_interval * np.power(policy.count_factor, count) * (1 - share)
-    return np.maximum(policy.min_interval, planned)
+    return np.asarray(np.maximum(policy.min_interval, planned))
 
 
 def check_level(policy: Policy, threshold: float) -> None:
@@ -79,7 +80,8 @@ def check_level(policy: Policy, threshold: float) -> None:
 def changed(policy: Policy, values: Mapping[str, float], *, periodic: bool) -> Policy:
     """The policy with other values. If ``periodic``, its minimum interval follows the first."""
     tied = {"min_interval": values.get("first_interval", policy.first_interval)} if periodic else {}
-    return replace(policy, **{**values, **tied})
+    changes: dict[str, Any] = {**values, **tied}
+    return replace(policy, **changes)
 
 
 @dataclass(frozen=True)
@@ -87,14 +89,18 @@ class Costs:
     """The cost of an inspection, of each kind of replacement, and of a unit of downtime.
 
     The corrective cost stands instead of the preventive one; the inspection is paid either way.
+    With a ``discount_rate`` δ, a cost at the time t counts exp(-δ t), and a cost rate is δ times
+    the present value of all the costs that follow from a new system.
     """
 
     inspection: float
     preventive: float
     corrective: float
     downtime: float
+    _: KW_ONLY
+    discount_rate: float = 0.0
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            cost = checks.non_negative(f"the {field.name} cost", getattr(self, field.name))
-            checks.store(self, **{field.name: cost})
+            what = field.name if field.kw_only else f"the {field.name} cost"
+            checks.store(self, **{field.name: checks.non_negative(what, getattr(self, field.name))})

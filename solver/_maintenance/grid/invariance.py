@@ -40,6 +40,8 @@ class Grid:
     bias = 1e-9
 
     def __init__(self, problem: Problem, order: int, splits: int = 1) -> None:
+        if problem.discount:
+            raise ValueError("method 'grid' does not take a discount_rate")
         self._problem, self._cap = problem, int(problem.most_defects)
         # The chain of a system without defects, so that arrivals count the defects present.
         self._chain = chain = replace(problem.chain, gaps=(), defect_ages=(), room=self._cap)

@@ -30,6 +30,8 @@ class Particles(Tally):
     """The visits of one replicate of ``size`` systems."""
 
     def __init__(self, problem: Problem, size: int, seed: Sequence[int]) -> None:
+        if problem.discount:
+            raise ValueError("method 'qmc' does not take a discount_rate")
         self._problem, self._net = problem, Net(size, seed)
         super().__init__(self._net.rng)
         self.count(np.arange(1, len(problem.first_counts) + 1), problem.first_counts)

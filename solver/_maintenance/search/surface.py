@@ -35,7 +35,9 @@ class Surface:
         if (policy, fine) not in self._known:
             outcome = Outcome(math.inf, math.inf, math.inf)
             with contextlib.suppress(TooLarge, ConvergenceError):
-                problem = pose(self._model, self._threshold, policy, self.life)
+                problem = pose(
+                    self._model, self._threshold, policy, self.life, self._costs.discount_rate
+                )
                 plain, discounted = self._ledger(problem, fine)
                 cost_rate = cycle_cost(discounted, self._costs) / discounted.length
                 outcome = Outcome(cost_rate, plain.downtime / plain.length, plain.failures)
