@@ -42,6 +42,12 @@ def life_of(case):
     return model_of(case).first_passage(case["threshold"], **start)
 
 
+def maintenance_of(case):
+    """The model, threshold, policy and costs: the arguments of ``evaluate_policy``."""
+    costs = ng.Costs(**case["costs"], discount_rate=case.get("discount_rate", 0.0))
+    return model_of(case), case["threshold"], ng.Policy(**case["policy"]), costs
+
+
 def rows_of(text):
     return list(csv.DictReader(io.StringIO(text)))
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from cases import COSTS, EXAMPLE_1, POLICY, model_of, references
+from cases import COSTS, EXAMPLE_1, POLICY, maintenance_of, references
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
@@ -18,8 +18,7 @@ CAPPED = replace(EXAMPLE_1, max_defects=3)
 
 @pytest.mark.parametrize("case", references("policy"))
 def test_reference_values(case):
-    policy, costs = ng.Policy(**case["policy"]), ng.Costs(**case["costs"])
-    result = ng.evaluate_policy(model_of(case), case["threshold"], policy, costs)
+    result = ng.evaluate_policy(*maintenance_of(case))
     rate = result.cost_rate
     assert rate.method == ("grid" if "max_defects" in case else "qmc")
     assert abs(rate.value - case["cost_rate"]) <= rate.error + 2.58 * case["standard_error"]
