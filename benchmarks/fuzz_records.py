@@ -76,9 +76,12 @@ def outcome(path, options):
     except ValueError as error:
         check_refusal(error)
         return "refused"
-    unit, age, defect, level, _ = records_of(inspections).readings
-    assert len(np.unique(unit)) == len(inspections.units)
-    assert all((np.isfinite(x) & (x >= 0)).all() for x in (age, level[defect >= 0]))
+    readings = records_of(inspections).readings
+    levels = readings.level[readings.defect >= 0]
+    assert len(np.unique(readings.unit)) == len(inspections.units)
+    assert (np.isfinite(readings.time) & (readings.time >= 0)).all()
+    assert np.isfinite(levels).all()
+    assert (levels >= 0).all() or inspections.problems()  # only a gauge reads below 0
     assert all([str(inspections), *inspections.problems()])
     return "read"
 
