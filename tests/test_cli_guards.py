@@ -12,6 +12,7 @@ from cases import EXAMPLES, rows_of
 
 from nhppgp.cli import _workbook, main
 from nhppgp.cli._formats import Digits, Table
+from nhppgp.validation._claims import Claim
 
 CRACK = EXAMPLES / "crack.toml"
 posix = pytest.mark.skipif(os.name != "posix", reason="needs /dev/fd, symbolic links or signals")
@@ -93,7 +94,23 @@ def test_an_absurd_exponent_is_bad_input(refused, tmp_path, number):
 
 
 @pytest.mark.parametrize("name", ["crack", "maintenance-1", "maintenance-2"])
-@pytest.mark.parametrize("flags", [[], ["--c", 1], ["--max-defects", 3]])
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "",
+        "--c 1",
+        "--c 2",
+        "--c 0.9",
+        "--max-defects 3",
+        "--c 0.5 --growth-scatter 0.3",
+        "--c 3 --age-exponent 0.7",
+    ],
+)
 def test_verify_refuses_a_flood_of_defects(refused, name, flags):
-    message = refused("verify", EXAMPLES / f"{name}.toml", "--arrivals", "1e15", *flags)
+    message = refused("verify", EXAMPLES / f"{name}.toml", "--arrivals", "1e15", *flags.split())
     assert "limit of verify" in message
+
+
+def test_verify_refuses_an_endless_cycle_before_any_check(refused, monkeypatch):
+    monkeypatch.setattr(Claim, "check", lambda *_: pytest.fail("a claim was checked"))
+    assert "never end" in refused("verify", EXAMPLES / "maintenance-1.toml", "--c", 0.99)

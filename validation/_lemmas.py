@@ -16,7 +16,7 @@ from nhppgp.validation._claims import Z_99, Claim, Setting
 from nhppgp.validation._simulate import simulate_paths
 
 _POWERS = np.array([1, 3, 8])
-_MANY = 200  # expected arrivals, beyond which lifting a cap would make the sweep slow
+MANY_ARRIVALS = 200  # expected arrivals, beyond which lifting a cap would make the sweep slow
 
 
 def _moderate(s: Setting) -> Array:
@@ -172,7 +172,7 @@ def _in_closed_form(s: Setting) -> Setting | None:
     """The setting if "auto" takes it in closed form, or else its variant with c = 1 and no cap."""
     if not _sweepable(s):
         return None
-    if s.sf.method == "sweep" and s.chain.expected(s.times[-1]) < _MANY:
+    if s.sf.method == "sweep" and s.chain.expected(s.times[-1]) < MANY_ARRIVALS:
         s = s.variant(c=1.0, max_defects=None)
     return None if s.sf.method == "sweep" else s
 
