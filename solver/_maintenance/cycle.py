@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,11 +12,20 @@ from numpy.typing import ArrayLike
 from nhppgp import _checks as checks
 from nhppgp._laws import Constant, LevelScale
 from nhppgp._maintenance import limits, waiting
-from nhppgp._maintenance.ledger import Ledger
+from nhppgp._maintenance.ledger import Ledger, discounted_span
 from nhppgp._maintenance.policy import Policy, next_intervals
 from nhppgp._survival import Chain, Life, Tolerance, failure_and_downtime, survival_by_arrivals
 from nhppgp.quadrature._special import vanishing_shape
-from nhppgp.quadrature._types import Array
+from nhppgp.quadrature._types import EPS, Array
+
+_PASSED_ATOL = 1e-11  # of the chance that a cycle passes a periodic inspection
+
+
+class Account(NamedTuple):
+    """Totals that are known without sampling, and bounds on their errors."""
+
+    ledger: Ledger
+    doubt: Ledger
 
 
 class Visits(Protocol):
@@ -131,8 +140,11 @@ class Problem:
         return masses * (self.new_visits if self.starts_alike else 1)
 
     @cached_property
-    def periodic_inspections(self) -> float | None:
-        """The inspections in a cycle, Σ_k P(all below M at k T), if they are periodic."""
+    def periodic(self) -> Account | None:
+        """A whole cycle's inspections and length, if they are periodic. Its other totals are 0.
+
+        The cycle passes inspection k with the chance that all levels are below M at k T.
+        """
         interval = self.policy.first_interval
         if self.policy.min_interval < interval or self.limit < 1e-100 or not self.swept:
             return None
@@ -140,9 +152,14 @@ class Problem:
         horizon = float(due.quantiles(np.array(1e-6), np.array(1 - 1e-6)))
         while (horizon := 2 * horizon) < 10 * limits.MAX_INSPECTIONS * interval:
             times = interval * np.arange(math.ceil(horizon / interval) + 1)
-            passed = due.estimate(times, "sf", Tolerance(atol=1e-11)).value
-            if passed[-1] < 1e-11:
-                return float(passed.sum())
+            passed = due.estimate(times, "sf", Tolerance(atol=_PASSED_ATOL))
+            if passed.value[-1] < _PASSED_ATOL:
+                worth = np.exp(-np.outer([0.0, self.discount], times))
+                left_out = len(times) * _PASSED_ATOL * worth[:, -1]
+                starts, errors = worth @ passed.value, worth @ passed.error + left_out
+                return Account(
+                    *(Ledger.of(x[:, None] * self._one_interval) for x in (starts, errors))
+                )
         return None
 
     @cached_property
@@ -161,9 +178,35 @@ class Problem:
         return waiting.first_arrival_by(self.chain, self.policy.first_interval)
 
     @cached_property
-    def first_totals(self) -> Array:
-        """Those intervals' number and length, and the failures and downtime the sweep knows."""
+    def new_starts(self) -> Array:
+        """``new_visits``, and the same with each interval discounted at its start."""
+        if self.initial or not self.discount:
+            return np.full(2, self.new_visits)
+        discounted = waiting.empty_intervals(self.chain, self.policy.first_interval, self.discount)
+        return np.array([self.new_visits, discounted])
+
+    @cached_property
+    def opening(self) -> Account:
+        """The totals of the intervals that start from a new system, with ``preventive`` left at 0.
+
+        Failures and downtime are those that the sweep knows: of all these intervals if they start
+        alike, else of the one at age 0, and of none unless the system is ``swept``.
+        """
+        totals = self.new_starts[:, None] * self._one_interval
+        relative = waiting.relative_error(self.chain) if not self.initial else 4 * EPS
+        errors = relative * totals
+        if self.swept:
+            risks = failure_and_downtime(
+                self.life.sweeps, self.policy.first_interval, self.discount
+            )
+            known = self.new_starts[:, None] if self.starts_alike else 1.0
+            totals[:, -2:] = known * risks.value
+            errors[:, -2:] = known * (risks.error + relative * risks.value)
+        return Account(Ledger.of(totals), Ledger.of(errors))
+
+    @property
+    def _one_interval(self) -> Array:
+        """The ledger of a first interval and its inspection alone, seen from its start."""
         first = self.policy.first_interval
-        risks = failure_and_downtime(self.life.sweeps, first) if self.swept else np.zeros(2)
-        known = self.new_visits if self.starts_alike else 1
-        return np.asarray(np.r_[self.new_visits, self.new_visits * first, known * risks])
+        spent = [(math.exp(-x * first), discounted_span(first, x)) for x in (0.0, self.discount)]
+        return np.array([[inspections, length, 0, 0, 0] for inspections, length in spent])

@@ -90,7 +90,7 @@ class Grid:
     def _solve(self) -> Array:
         problem, mesh = self._problem, self.mesh
         longest = problem.policy.first_interval
-        totals = problem.first_totals.copy()
+        totals = np.delete(problem.opening.ledger.plain, 2)
         self._open()
 
         steepness = self._cap * special.exp1(problem.chain.barrier - mesh.leaders.max())

@@ -35,12 +35,12 @@ class Particles(Tally):
         self._problem, self._net = problem, Net(size, seed)
         super().__init__(self._net.rng)
         self.count(np.arange(1, len(problem.first_counts) + 1), problem.first_counts)
-        self._sums, self._doubt = problem.first_totals.copy(), 0.0
+        self._sums, self._doubt = np.delete(problem.opening.ledger.plain, 2), 0.0
         self._run(size)
         inspections, length, failures, downtime = self._sums
         self.bias = 1e-7 + self._doubt / inspections + unfollowed_share(problem)
-        if (exact := problem.periodic_inspections) is not None:
-            inspections, length = exact, exact * problem.policy.first_interval
+        if (exact := problem.periodic) is not None:
+            inspections, length, *_ = exact.ledger.plain
         self.ledger = Ledger.of([[inspections, length, 1 - failures, failures, downtime]] * 2)
         floor = 1e-10 * np.array([0, 0, 1, 1, problem.policy.first_interval])
         self.doubt = Ledger.of(self.bias / 2 * np.abs(self.ledger) + floor)
