@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from nhppgp._maintenance.cycle import Problem
+from nhppgp._maintenance.ledger import discounted_span
 from nhppgp._maintenance.limits import MAX_CYCLE_DEFECTS, too_many_defects
 from nhppgp._maintenance.sampled import coordinates
 from nhppgp._maintenance.sampled.coordinates import Uniforms
@@ -42,7 +43,7 @@ class Interval:
         self._shapes = self._gained(lengths)
 
     def score(self, weights: Array) -> Array:
-        """The expected failures and downtime."""
+        """A ledger's rows that hold the expected failures and downtime."""
         moments = np.sqrt(self._net.column(coordinates.MOMENT))  # shares with the density 2x
         gaps = self._gaps(self._problem.chain.barrier)
         firsts = np.r_[0, np.cumsum(self.counts)[:-1]]  # every system has a defect
@@ -50,7 +51,10 @@ class Interval:
             1 - np.multiply.reduceat(gamma_p(shapes, gaps), firsts)
             for shapes in (self._shapes, self._gained(moments * self.lengths))
         )
-        return np.array([failed @ weights, down * self.lengths / (2 * moments) @ weights])
+        failed, down = failed * weights, down * self.lengths / (2 * moments) * weights
+        worth, folds = self.population.worth, self._problem.discount * self.lengths
+        discounted = failed @ (worth * np.exp(-folds)), down @ (worth * np.exp(-folds * moments))
+        return np.array([[0, 0, 0, failed.sum(), down.sum()], [0, 0, 0, *discounted]])
 
     def staying(self) -> Array:
         """The chance that each system is still below M at the inspection."""
@@ -69,7 +73,8 @@ class Interval:
         defect_ages = old.defect_ages
         if not self._problem.chain.ageing.steady:
             defect_ages = self.lengths[:, None] - self._births
-        return Population(levels, defect_ages, old.ages + self.lengths, old.units, weights)
+        worth = old.worth * np.exp(-self._problem.discount * self.lengths)
+        return Population(levels, defect_ages, old.ages + self.lengths, worth, old.units, weights)
 
     def _for_each_defect(self, level: float) -> Array:
         """A level of the problem's scale, on that of each defect's unit."""
@@ -124,6 +129,14 @@ class Interval:
             clock = elapsed(ages[met], self._times[row, k] - starts[met])
             shapes[met] -= (rates[row, k + 1] - rates[row, k]) * clock
         return np.asarray(np.maximum(shapes, 0.0))
+
+
+def planned(problem: Problem, population: Population, lengths: Array) -> Array:
+    """A ledger's rows that hold these systems' next intervals, with their inspections."""
+    masses, discount = population.masses, problem.discount
+    worth = masses * population.worth
+    discounted = worth @ np.exp(-discount * lengths), worth @ discounted_span(lengths, discount)
+    return np.array([[masses.sum(), masses @ lengths, 0, 0, 0], [*discounted, 0, 0, 0]])
 
 
 def _arrivals(

@@ -13,7 +13,7 @@ import numpy as np
 from nhppgp._maintenance.cycle import Problem
 from nhppgp._maintenance.ledger import Ledger
 from nhppgp._maintenance.limits import MAX_INSPECTIONS
-from nhppgp._maintenance.sampled.interval import Interval
+from nhppgp._maintenance.sampled.interval import Interval, planned
 from nhppgp._maintenance.sampled.population import Population
 from nhppgp._maintenance.sampled.start import opening_interval
 from nhppgp._maintenance.sampled.strides import pass_over, plan_strides
@@ -21,7 +21,7 @@ from nhppgp._maintenance.sampled.tally import Tally
 from nhppgp._maintenance.sampled.units import unfollowed_share
 from nhppgp.quadrature._estimate import ConvergenceError
 from nhppgp.quadrature._sobol import Net
-from nhppgp.quadrature._types import Array, Integers
+from nhppgp.quadrature._types import EPS, Array, Integers
 
 _LIGHT = 1e-4  # of the population's greatest weight: below this, Russian roulette may end it
 
@@ -30,20 +30,22 @@ class Particles(Tally):
     """The visits of one replicate of ``size`` systems."""
 
     def __init__(self, problem: Problem, size: int, seed: Sequence[int]) -> None:
-        if problem.discount:
-            raise ValueError("method 'qmc' does not take a discount_rate")
         self._problem, self._net = problem, Net(size, seed)
         super().__init__(self._net.rng)
         self.count(np.arange(1, len(problem.first_counts) + 1), problem.first_counts)
-        self._sums, self._doubt = np.delete(problem.opening.ledger.plain, 2), 0.0
+        self._sums, self._doubt = np.zeros((2, 5)), 0.0
         self._run(size)
-        inspections, length, failures, downtime = self._sums
-        self.bias = 1e-7 + self._doubt / inspections + unfollowed_share(problem)
+        totals = np.array(problem.opening.ledger) + self._sums
+        self.bias = 1e-7 + self._doubt / totals[0, 0] + unfollowed_share(problem)
+        doubts = np.array(problem.opening.doubt) + self.bias / 2 * self._sums
+        doubts += 1e-10 * np.array([0, 0, 0, 1, problem.policy.first_interval])
         if (exact := problem.periodic) is not None:
-            inspections, length, *_ = exact.ledger.plain
-        self.ledger = Ledger.of([[inspections, length, 1 - failures, failures, downtime]] * 2)
-        floor = 1e-10 * np.array([0, 0, 1, 1, problem.policy.first_interval])
-        self.doubt = Ledger.of(self.bias / 2 * np.abs(self.ledger) + floor)
+            totals[:, :2], doubts[:, :2] = (np.array(each)[:, :2] for each in exact)
+        # A cycle ends in one replacement, whose discount factor is 1 - δ × the discounted length.
+        discounts = np.array([0.0, problem.discount])
+        totals[:, 2] = 1 - discounts * totals[:, 1] - totals[:, 3]
+        doubts[:, 2] = 4 * EPS + discounts * doubts[:, 1] + doubts[:, 3]
+        self.ledger, self.doubt = Ledger.of(totals), Ledger.of(doubts)
 
     def _run(self, size: int) -> None:
         problem, net = self._problem, self._net
@@ -52,7 +54,7 @@ class Particles(Tally):
         # The sweep has already given the intervals that start at age 0.
         sampled = (population.ages > 0) | (not problem.swept)
         if sampled.any():
-            self._sums[2:] += interval.score(population.masses * sampled)
+            self._sums += interval.score(population.masses * sampled)
         weights = population.weights * interval.staying()
         if problem.starts_alike:
             weights *= _calibration(interval.counts, weights, problem.first_counts)
@@ -66,7 +68,6 @@ class Particles(Tally):
                 weights, weight = weights * _LIGHT * peak / weight, _LIGHT * peak
             population = interval.inspected(weights)
             self.count(interval.counts, population.masses * sampled)
-            self._sums[0] += population.masses.sum()
 
             population = population.thinned(problem.chain.scatter, size * weight / peak, net.offset)
             self.record(population)
@@ -81,13 +82,14 @@ class Particles(Tally):
         lengths = problem.intervals(population.counts, population.largest)
         strides = plan_strides(problem, population, lengths, left)
         interval = Interval(problem, self._net, population, strides * lengths)
-        self._sums[1:] += np.r_[masses @ lengths, interval.score(masses * (strides == 1))]
+        self._sums += planned(problem, population, lengths)
+        self._sums += interval.score(masses * (strides == 1))
         if (rows := np.flatnonzero(strides > 1)).size:
             slow = population.at(rows, population.weights[rows])
             passed = pass_over(problem, self._net.rng, slow, lengths[rows], strides[rows])
             self.count(passed.visits.counts, passed.visits.masses)
             self.record(passed.visits)
-            self._sums += np.r_[passed.visits.masses.sum(), passed.length, passed.risks]
+            self._sums += passed.totals
             self._doubt += passed.doubt
         return interval
 

@@ -21,6 +21,7 @@ class Population:
     levels: Array  # (system, defect)
     defect_ages: Array  # the same shape with an age exponent, and otherwise without columns
     ages: Array
+    worth: Array  # the discount factor of the present moment
     units: Units
     weights: Array  # by which the systems are resampled
 
@@ -40,9 +41,9 @@ class Population:
 
     def at(self, rows: Integers, weights: Array) -> "Population":
         """Some of the systems, with new weights."""
-        return Population(
-            self.levels[rows], self.defect_ages[rows], self.ages[rows], self.units.at(rows), weights
-        )
+        held = self.levels, self.defect_ages, self.ages, self.worth
+        levels, defect_ages, ages, worth = (each[rows] for each in held)
+        return Population(levels, defect_ages, ages, worth, self.units.at(rows), weights)
 
     def thinned(self, scatter: Scatter, wanted: float, offset: float) -> "Population":
         """Resample evenly, from like to like, to a power of two near ``wanted``."""

@@ -31,8 +31,18 @@ def opening_interval(problem: Problem, net: Net, size: int) -> Interval:
         ages, wait = _first_arrivals(problem, units.pace, points.column(coordinates.arrival(0)))
     levels = np.zeros((size, problem.initial))
     defect_ages = levels[:, :0] if problem.chain.ageing.steady else levels
-    population = Population(levels, defect_ages, ages, units, np.full(size, 1 / size))
+    worth = _worth(problem, units.pace, ages)
+    population = Population(levels, defect_ages, ages, worth, units, np.full(size, 1 / size))
     return Interval(problem, points, population, np.full(size, problem.policy.first_interval), wait)
+
+
+def _worth(problem: Problem, pace: Array, ages: Array) -> Array:
+    """The discount factor at the start. Where ages are zeroed, it is its mean over the wait."""
+    if problem.initial or not problem.steady:
+        return np.asarray(np.exp(-problem.discount * ages))
+    first = problem.policy.first_interval
+    arrivals = pace * problem.chain.expected(first)
+    return np.asarray(np.expm1(-arrivals) / np.expm1(-arrivals - problem.discount * first))
 
 
 def _new_units(problem: Problem, net: Net, size: int) -> tuple[Units, Uniforms]:

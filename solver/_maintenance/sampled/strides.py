@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nhppgp._maintenance.cycle import Problem
-from nhppgp._maintenance.sampled.interval import Interval
+from nhppgp._maintenance.sampled.interval import Interval, planned
 from nhppgp._maintenance.sampled.population import Population
 from nhppgp.quadrature._types import Array
 
@@ -26,8 +26,7 @@ class Passed(NamedTuple):
     """What strides pass over."""
 
     visits: Population  # all but those that the strides start from
-    length: float  # of the intervals after those visits
-    risks: Array  # the failures and downtime of every interval
+    totals: Array  # a ledger's rows: the intervals after those visits, and the risks of all
     doubt: float  # by how many inspections the count may be off
 
 
@@ -84,4 +83,4 @@ def pass_over(
     overrun = lengths / problem.policy.min_interval - 1
     doubt = slow.masses @ (staying * drift + (1 - staying) * overrun)
     risks = Interval(problem, points, there, due).score(there.masses)
-    return Passed(visits, float(visits.masses @ due), risks, float(doubt))
+    return Passed(visits, planned(problem, visits, due) + risks, float(doubt))
