@@ -87,6 +87,36 @@ def independent_chf(model, threshold, t, levels=(), age=0.0):
     return total
 
 
+def exponential_steps(level, threshold, interval, costs):
+    """Figures for one defect from new that gains Exp(1) between periodic inspections.
+
+    The levels found are a Poisson process, and each point's discount is that of one more interval.
+    """
+
+    def cycle(rate):
+        step = np.exp(-rate * interval)
+
+        def lost(x):
+            def failed(share):
+                return np.exp(-rate * interval * share) * special.gammaincc(share, threshold - x)
+
+            return interval * integrate.quad(failed, 0, 1, epsabs=0, epsrel=1e-13)[0]
+
+        def later(x):
+            return step * np.exp((step - 1) * x) * lost(x)
+
+        starts = 1 + step * level * special.exprel((step - 1) * level)
+        downtime = lost(0) + integrate.quad(later, 0, level, epsabs=0, epsrel=1e-12, limit=200)[0]
+        length = starts * interval * special.exprel(-rate * interval)
+        return starts * step, length, step * np.exp((step - 1) * level), downtime
+
+    failure = np.exp(level - threshold)
+    inspections, length, replacements, downtime = cycle(costs.discount_rate)
+    replacement = costs.preventive * (1 - failure) + costs.corrective * failure
+    paid = costs.inspection * inspections + replacement * replacements + costs.downtime * downtime
+    return {"cost_rate": paid / length, "corrective_probability": failure, "downtime": cycle(0)[3]}
+
+
 laws = st.one_of(
     st.floats(0.05, 2),
     st.builds(ng.PowerLaw, st.floats(1.5, 4), st.floats(0.6, 2)),

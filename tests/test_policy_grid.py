@@ -1,15 +1,16 @@
 """The grid, and the intervals that start from a new system, where failure is rare or discounted."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from cases import independent_chf
+from cases import exponential_steps, independent_chf, maintenance_of, references
 from scipy import integrate, special
 
 import nhppgp as ng
 from nhppgp._maintenance import waiting
-from nhppgp._maintenance.evaluate import new_life, pose
+from nhppgp._maintenance.evaluate import figures, new_life, pose
 
 
 def integral(f, low, high):
@@ -60,3 +61,50 @@ def test_periodic_inspections_are_discounted_one_by_one():
     assert known.ledger.plain.length == pytest.approx(t * passed.sum(), rel=1e-10)
     assert known.ledger.discounted.inspections == pytest.approx(starts * math.exp(-0.3), rel=1e-10)
     assert known.ledger.discounted.length == pytest.approx(starts * -math.expm1(-0.3) / 0.2)
+
+
+@pytest.mark.parametrize("case", references("policies", lambda case: "cost_rate" in case))
+def test_rare_failures_lie_within_the_errors(case):
+    result = ng.evaluate_policy(*maintenance_of(case), method="grid")
+    assert result.cost_rate.error <= 1e-6 * result.cost_rate.value
+    for name in ("cost_rate", "corrective_probability"):
+        found = getattr(result, name)
+        assert abs(found.value - case[name]) <= found.error <= 1e-5 * case[name]
+
+
+@pytest.mark.parametrize("discount", [0, 0.05, 12])
+@pytest.mark.parametrize(("level", "threshold"), [(0, 20), (3, 3), (4, 9), (30, 55)])
+def test_exponential_steps_have_a_closed_form(level, threshold, discount):
+    costs = ng.Costs(1, 20, 1e9, 1e8, discount_rate=discount)
+    wear = ng.Model(0, 0.5, 1, initial_defects=1)
+    result = ng.evaluate_policy(wear, threshold, ng.Policy(2, level, 2), costs, method="grid")
+    for name, exact in exponential_steps(level, threshold, 2, costs).items():
+        found = getattr(result, name)
+        assert abs(found.value - exact) <= found.error + 1e-11 * exact, name
+        assert found.error <= 1e-4 * exact, name
+
+
+@pytest.mark.parametrize(("time", "level", "money"), [(1e-5, 1e5, 1e-5), (1e5, 1e-5, 1e5)])
+def test_no_figure_or_error_depends_on_the_units(time, level, money):
+    def evaluated(time, level, money):
+        model = ng.Model(0.3 / time, 1 / time, 1 / level, 1.2, 2)
+        policy = ng.Policy(3 * time, 4 * level, time, 0.9, schedule_level=5 * level)
+        costs = money * np.array([1, 5, 1e9, 1e7 / time])
+        costs = ng.Costs(*costs, discount_rate=0.04 / time)
+        return figures(ng.evaluate_policy(model, 27 * level, policy, costs, method="grid"))
+
+    scaled = evaluated(time, level, money)
+    for name, plain in evaluated(1, 1, 1).items():
+        unit = money / time if name.endswith("cost_rate") else 1
+        unit = time if name in ("downtime", "mean_interval", "mean_cycle_length") else unit
+        assert scaled[name].value / unit == pytest.approx(plain.value, rel=1e-10, abs=0), name
+        assert scaled[name].error / unit == pytest.approx(plain.error, rel=0.01, abs=0), name
+
+
+def test_a_discount_leaves_the_plain_figures_alone():
+    model, policy, costs = ng.Model(0.3, 1, 1, 1.2, 2), ng.Policy(3, 4, 1), ng.Costs(1, 5, 50, 9)
+    plain, slight = (
+        ng.evaluate_policy(model, 7, policy, replace(costs, discount_rate=x)) for x in (0, 1e-12)
+    )
+    assert slight.cost_rate.value == pytest.approx(plain.cost_rate.value, rel=1e-10)
+    assert slight.downtime == plain.downtime

@@ -59,20 +59,24 @@ class LevelMesh:
         )
 
     def growth(self, shapes: Array, starts: Array) -> Array:
-        """The node masses of start + Gamma(shape) below M: shape (shape, start, node)."""
+        """The node masses of start + Gamma(shape) below M: shape (shape, start, node).
+
+        ``shapes`` has a column for each start, or one for all.
+        """
+        shapes = np.broadcast_to(shapes, (len(shapes), len(starts)))
         masses = np.zeros((len(shapes), len(starts), self.cells, self.order))
         for cell, (low, high) in enumerate(itertools.pairwise(self.edges)):
             far = starts < low - _CLEARANCE * (high - low)
             near = (starts < high) & ~far
-            masses[:, far, cell] = self._by_density(shapes, starts[far, None], low, high)
-            masses[:, near, cell] = self._by_parts(shapes, starts[near, None], low, high)
+            masses[:, far, cell] = self._by_density(shapes[:, far], starts[far, None], low, high)
+            masses[:, near, cell] = self._by_parts(shapes[:, near], starts[near, None], low, high)
         return masses.reshape(len(shapes), len(starts), len(self.nodes))
 
     def _by_density(self, shapes: Array, x: Array, low: float, high: float) -> Array:
         """A cell's masses from starts so far below it that the gamma density is smooth there."""
         rule = self._rule
         rise = low - x + (high - low) * rule.nodes
-        density = np.exp(log_gamma_density(shapes[:, None, None], rise))
+        density = np.exp(log_gamma_density(shapes[..., None], rise))
         return density @ ((high - low) * rule.weights[:, None] * self._lagrange(rule.nodes))
 
     def _by_parts(self, shapes: Array, x: Array, low: float, high: float) -> Array:
@@ -86,7 +90,7 @@ class LevelMesh:
         local = (x + rise - low) / (high - low)
         parts = b.at(local) @ slopes * (-np.r_[0, weights, 0] * (1 - local[:, :1]))[..., None]
         parts[:, 0], parts[:, -1] = -self._lagrange(local[:, 0]), self._lagrange(local[:, -1])
-        cdf = gamma_p(shapes[:, None], rise[:, None, :])  # (start, shape, spot)
+        cdf = gamma_p(shapes.T[..., None], rise[:, None, :])  # (start, shape, spot)
         return np.asarray((cdf @ parts).transpose(1, 0, 2))
 
 

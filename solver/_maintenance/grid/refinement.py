@@ -3,15 +3,14 @@
 from collections.abc import Iterator
 
 from nhppgp._maintenance.cycle import Problem, Visits
-from nhppgp._maintenance.grid.invariance import Grid
-from nhppgp._maintenance.sampled import Particles
+from nhppgp._maintenance.grid.invariance import Grid, Opening
 from nhppgp._maintenance.solutions import Runs
 
 
 def grids(problem: Problem) -> Iterator[Runs]:
     """Ever finer grids, until one is too large."""
     if problem.limit == 0:  # no inspection leaves a defect, and the first interval is exact
-        yield Runs("grid", [Particles(problem, 16, [0])] * 3)
+        yield Runs("grid", [Opening(problem)] * 3)
         return
     visits: list[Visits] = [Grid(problem, 2), Grid(problem, 3)]
     for order in range(4, 10):
