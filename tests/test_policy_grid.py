@@ -11,6 +11,8 @@ from scipy import integrate, special
 import nhppgp as ng
 from nhppgp._maintenance import waiting
 from nhppgp._maintenance.evaluate import figures, new_life, pose
+from nhppgp.validation._claims import Setting
+from nhppgp.validation._policy_claims import POLICY_CLAIMS
 
 
 def integral(f, low, high):
@@ -108,3 +110,14 @@ def test_a_discount_leaves_the_plain_figures_alone():
     )
     assert slight.cost_rate.value == pytest.approx(plain.cost_rate.value, rel=1e-10)
     assert slight.downtime == plain.downtime
+
+
+@pytest.mark.parametrize(("initial", "cap", "schedule_level"), [(0, 2, 2.0), (1, 3, 9.0)])
+def test_the_claims_hold_with_a_discount_and_a_schedule_level(initial, cap, schedule_level):
+    model = ng.Model(0.4, 1, 1, 1.3, cap, initial_defects=initial)
+    policy = ng.Policy(2.5, 3, 1, 0.9, schedule_level=schedule_level)
+    costs = ng.Costs(5, 30, 90, 50, discount_rate=0.2)
+    setting = Setting("discounted", model, 4, policy=policy, costs=costs)
+    checks = {claim.text: claim.check(setting) for claim in POLICY_CLAIMS}
+    assert checks["grid: the cost rate matches qmc"] is not None
+    assert not [text for text, check in checks.items() if check and not check.passed]

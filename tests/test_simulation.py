@@ -3,11 +3,11 @@ from dataclasses import fields, replace
 
 import numpy as np
 import pytest
-from cases import rate_of, references
+from cases import exponential_steps, rate_of, references
 from scipy import integrate, special, stats
 
 import nhppgp as ng
-from nhppgp.validation import simulate_cycles, simulate_first_passage, simulate_paths
+from nhppgp.validation import Cycles, simulate_cycles, simulate_first_passage, simulate_paths
 
 LAWS = [
     0.8,
@@ -151,3 +151,25 @@ def test_cycles_follow_the_schedule_in_the_users_units():
     assert (cycles.states[:50, :2] == 0.5).all()
     later = [policy.interval(state[np.isfinite(state)]) for state in cycles.states[50:]]
     assert cycles.lengths == pytest.approx(2 + np.bincount(cycles.cycle_of_state[50:], later, 50))
+
+
+def test_each_cost_is_discounted_at_its_own_time():
+    costs = ng.Costs(3, 20, 60, 100, discount_rate=0.15)
+    cycles = simulate_cycles(ng.Model(0, 0.5, 1, initial_defects=1), 3, ng.Policy(2, 2.5, 2), 10**5)
+    rate, exact = cycles.cost_rate(costs), exponential_steps(2.5, 3, 2, costs)["cost_rate"]
+    assert abs(rate.value - exact) <= 1.3 * rate.error < 0.02 * exact
+
+
+def test_inspections_that_are_skipped_keep_their_ages():
+    cycles = simulate_cycles(ng.Model(0.1, 1, 1, arrival_scatter=0.5), 3, ng.Policy(2, 2, 2), 50)
+    for cycle, count in enumerate(cycles.inspections):
+        ages = cycles.inspection_ages[cycles.cycle_of_state == cycle]
+        assert ages == pytest.approx(2 * np.arange(1, count + 1))
+
+
+def test_cycles_without_ages_take_no_discount():
+    one = np.ones(2)
+    cycles = Cycles(4 * one, np.array([1, 1]), one > 0, one, np.zeros((2, 1)), np.arange(2))
+    assert cycles.cost_rate(ng.Costs(1, 2, 3, 4)).value == 2
+    with pytest.raises(ValueError, match="inspection_ages"):
+        cycles.cost_rate(ng.Costs(1, 2, 3, 4, discount_rate=0.1))

@@ -32,7 +32,8 @@ class Cycles:
 
     ``states`` has a row for each inspection: the levels that the interval before it started from,
     padded with NaN. They are draws from the stationary law, in which a replaced system has the
-    initial defects of a new one. ``cycle_of_state`` tells whose they are.
+    initial defects of a new one. ``cycle_of_state`` tells whose they are, and
+    ``inspection_ages`` how old the system is at that inspection.
 
     With scatter in arrivals, P(length > t) falls only like t to the power of minus ``tail_index``.
     The interval of ``cost_rate`` allows for that; a plain standard error would not.
@@ -46,17 +47,40 @@ class Cycles:
     cycle_of_state: Integers
     _: KW_ONLY
     tail_index: float = math.inf
+    inspection_ages: Array | None = None
 
     def cost_rate(self, costs: Costs) -> Estimate:
-        """The total cost over the total time, with a 99% interval."""
+        """The total cost over the total time, with a 99% interval.
+
+        With a discount rate, each cost and each moment of time counts for its worth at age 0.
+        """
+        rate = costs.discount_rate
         replacement = np.where(self.failed, costs.corrective, costs.preventive)
-        paid = costs.inspection * self.inspections + replacement + costs.downtime * self.downtimes
-        return ratio(paid, self.lengths, self.tail_index)
+        failure_ages = self.lengths - self.downtimes
+        paid = (
+            costs.inspection * self._inspections_worth(rate)
+            + replacement * np.exp(-rate * self.lengths)
+            + costs.downtime * np.exp(-rate * failure_ages) * annuity(self.downtimes, rate)
+        )
+        return ratio(paid, annuity(self.lengths, rate), self.tail_index)
+
+    def _inspections_worth(self, rate: float) -> Array:
+        if not rate:
+            return self.inspections.astype(float)
+        if self.inspection_ages is None:
+            raise ValueError("a discount_rate needs the inspection_ages of the cycles")
+        worth = np.exp(-rate * self.inspection_ages)
+        return np.bincount(self.cycle_of_state, worth, len(self.lengths)).astype(float)
 
     @property
     def count_probabilities(self) -> Array:
         """The share of inspections that leave 0, 1, 2, ... defects."""
         return np.bincount(np.isfinite(self.states).sum(axis=1)) / len(self.states)
+
+
+def annuity(spans: Array, rate: float) -> Array:
+    """What a payment of 1 for each unit of time over these spans is worth at their start."""
+    return np.asarray(-np.expm1(-rate * spans) / rate) if rate else spans
 
 
 def simulate_cycles(
@@ -66,12 +90,14 @@ def simulate_cycles(
     tail_index = pose(model, threshold, policy).tail_index  # refuses cycles of no finite mean
     size, rng = checks.whole("size", size, 2), np.random.default_rng(seed)
     fleet = _Fleet(model, float(threshold), size, rng)
-    inspections, states = np.zeros(size, dtype=int), []
+    inspections, states, ages = np.zeros(size, dtype=int), [], []
     if model.arrival_scatter and not model.initial_defects:  # a few units wait for very long
         inspections += fleet.skip_to_first_defect(policy.first_interval)
         states.append(
             (np.repeat(fleet.running, inspections), np.full((inspections.sum(), 1), math.nan))
         )
+        earlier = np.repeat(np.cumsum(inspections) - inspections, inspections)
+        ages.append(policy.first_interval * (1 + np.arange(len(earlier)) - earlier))
     is_new = True
     while fleet.running.size:
         levels = fleet.levels()
@@ -80,6 +106,7 @@ def simulate_cycles(
             raise ValueError(_TOO_MANY)
         fleet.run_for(policy.first_interval if is_new else _intervals(policy, levels))
         inspections[fleet.running] += 1
+        ages.append(fleet.ages[fleet.running])
         fleet.retire(fleet.has_reached(policy.preventive_level))
         is_new = False
 
@@ -96,6 +123,7 @@ def simulate_cycles(
         np.concatenate(padded),
         np.concatenate([cycles for cycles, _ in states]),
         tail_index=tail_index,
+        inspection_ages=np.concatenate(ages),
     )
 
 

@@ -12,6 +12,7 @@ from nhppgp._model import chain_of, scale_of
 from nhppgp._survival import Fleet
 from nhppgp.quadrature._types import Array, Integers, Mask
 from nhppgp.validation._claims import Claim, Setting, proportion, unlabelled
+from nhppgp.validation._maintained import annuity
 from nhppgp.validation._ratio import ratio
 from nhppgp.validation._simulate import simulate_paths
 
@@ -75,6 +76,7 @@ class _States(NamedTuple):
     levels: Array  # (state, defect), padded with NaN
     intervals: Array  # from each to the next inspection
     cycles: Integers
+    ages: Array  # of the system, at that next inspection
 
     def per_cycle(self, values: Array | Mask) -> Array:
         return np.bincount(self.cycles, values).astype(float)
@@ -92,16 +94,17 @@ def _states(s: Setting, most: float = _STATES) -> _States:
         largest = np.nan_to_num(levels).max(axis=1)
         intervals = next_intervals(policy, np.isfinite(levels).sum(axis=1), largest)
         intervals[np.unique(owners, return_index=True)[1]] = policy.first_interval  # when new
-        return _States(levels, intervals, owners)
+        assert cycles.inspection_ages is not None
+        return _States(levels, intervals, owners, cycles.inspection_ages[chosen])
 
     return s.remember(f"{most} states", first_cycles)
 
 
 def _survival(s: Setting, level: float) -> Array:
-    """Lemma 7 from each of those states: sf at the next inspection, and its integral up to then."""
+    """Lemma 7 from each of those states: sf at the next inspection, and its discounted integral."""
 
     def compute() -> Array:
-        levels, intervals, _ = _states(s)
+        (levels, intervals, *_), discount = _states(s), s.maintenance[1].discount_rate
         result = np.zeros((2, len(levels)))
         rows = np.flatnonzero(~(levels >= level).any(axis=1))
         present = np.isfinite(levels[rows])
@@ -109,7 +112,7 @@ def _survival(s: Setting, level: float) -> Array:
         fleet = Fleet(chain_of(s.model, level, ()), present.sum(axis=1), gaps, intervals.max())
         for curves in fleet.curves():
             t = intervals[rows[curves.systems]]
-            result[:, rows[curves.systems]] = curves.at(t)[0], curves.integral(t)
+            result[:, rows[curves.systems]] = curves.at(t)[0], curves.integral(t, discount)
         return result
 
     return s.remember(f"below {level}", compute)
@@ -132,16 +135,24 @@ def _simulated_law(s: Setting) -> Estimate:
 
 
 def semi_regenerative_cost(s: Setting) -> Estimate:
-    """The paper's formula: the cost of one interval over its length, both averaged over π."""
+    """The paper's formula: the cost of one interval over its length, both averaged over π.
+
+    A discount weights each state by its worth, and each cost by its own time in the interval.
+    """
     (policy, costs), states = s.maintenance, _states(s)
     working, uptime = _survival(s, s.threshold)
-    paid = (
+    at_inspection = (
         costs.inspection
         + costs.preventive * (working - _survival(s, policy.preventive_level)[0])
         + costs.corrective * (1 - working)
-        + costs.downtime * (states.intervals - uptime)
     )
-    return ratio(states.per_cycle(paid), states.per_cycle(states.intervals))
+    rate = costs.discount_rate
+    lengths, worth = (
+        annuity(states.intervals, rate),
+        np.exp(-rate * (states.ages - states.intervals)),
+    )
+    paid = np.exp(-rate * states.intervals) * at_inspection + costs.downtime * (lengths - uptime)
+    return ratio(states.per_cycle(worth * paid), states.per_cycle(worth * lengths))
 
 
 def _simulated_cost(s: Setting) -> Estimate:

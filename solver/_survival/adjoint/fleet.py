@@ -36,11 +36,13 @@ class Curves:
         sf = (self.coefficients * self.weights.in_time(t)).sum(axis=(1, 2))
         return sf, self.errors[np.arange(len(t)), panel]
 
-    def integral(self, t: Array) -> Array:
-        """∫ sf from 0 to one time for each system."""
-        return np.asarray(
-            (self.coefficients * self.weights.in_time(t, integrated=True)).sum(axis=(1, 2))
-        )
+    def integral(self, t: Array, discount: float = 0.0) -> Array:
+        """∫ exp(-δ u) sf(u) du from 0 to one time for each system."""
+        b, edges, curves = self.weights.basis, self.weights.times, self.coefficients
+        if discount:
+            worth = np.exp(-discount * (edges[:-1, None] + np.diff(edges)[:, None] * b.nodes))
+            curves = (curves @ b.to_values * worth) @ b.to_coefficients
+        return np.asarray((curves * self.weights.in_time(t, integrated=True)).sum(axis=(1, 2)))
 
 
 class Fleet:
