@@ -63,8 +63,8 @@ def conserving_lifting(basis: Basis, damping: float, gain: Array, total: Array) 
 class Factors(NamedTuple):
     """F and 1 - F at the nodes, each of shape (member, node).
 
-    With ``drive``, the last members are also fed by the first: as many as it has rows, each with
-    its row in the place of F.
+    With ``drive``, the last members, one for each of its rows, are also fed by the others in turn,
+    with that row in the place of F.
     """
 
     kept: Array
@@ -179,7 +179,7 @@ def _run(s: System, probed: Array, ends: Array) -> int:
                 if whole[m]:
                     fed += before
                 if m >= first_driven:
-                    fed += s.drives[m - first_driven].dot(u[n - 1, m - first_driven])
+                    fed += s.drives[m - first_driven].dot(u[n - 1, m % first_driven])
                 fed *= gain
                 block += fed if shape == CONSTANT else fed.dot(s.shapes[shape])
             dtrsyl(along, speed * across, block.T, "N", "T", 1, True)

@@ -78,12 +78,13 @@ def _run(s: System, probed: Array, ends: Array) -> int:
     u, before = np.zeros((members, order, order)), np.zeros((members, order, order))
     fed, spare = np.empty((order, order)), np.empty((order, order))
     empty, was_empty = np.ones(members, np.bool_), np.ones(members, np.bool_)
+    first_driven = members - len(s.drives)
     for n in range(len(s.speeds)):
         u, before, empty, was_empty = before, u, was_empty, empty
         for m in range(members):
-            driver = m - (members - len(s.drives))
+            drive, driver = m - first_driven, m % first_driven
             supplied = n < given and (s.in_x[n, m, :, 0].any() or s.in_t[n, m, 1:].any())
-            empty[m] = not supplied and was_empty[m] and (driver < 0 or was_empty[driver])
+            empty[m] = not supplied and was_empty[m] and (drive < 0 or was_empty[driver])
             if empty[m]:
                 u[m] = 0.0
                 continue
@@ -95,8 +96,8 @@ def _run(s: System, probed: Array, ends: Array) -> int:
                 np.dot(s.multipliers[m], before[m], fed)
                 if s.complemented[m]:
                     _add(fed, 1.0, before[m])
-                if driver >= 0:
-                    _add(fed, 1.0, np.dot(s.drives[driver], before[driver], spare))
+                if drive >= 0:
+                    _add(fed, 1.0, np.dot(s.drives[drive], before[driver], spare))
                 shaped = fed if s.shape_of[n] < 0 else np.dot(fed, s.shapes[s.shape_of[n]], spare)
                 _add(u[m], s.gains[n], shaped)
             _sylvester(s.triangle, columns, s.speeds[n], s.tilt, s.dampings[n], u[m])

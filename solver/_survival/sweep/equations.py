@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 from nhppgp._survival.chain import Chain
 from nhppgp._survival.gaps import Gaps
 from nhppgp.quadrature._transport import Factors
-from nhppgp.quadrature._types import Array
+from nhppgp.quadrature._types import Array, Integers
 
 Unknown: TypeAlias = Literal["survival", "failure", "density"]
 
@@ -101,9 +101,24 @@ class Equations:
         *rest, members, last = values.shape
         return np.asarray(values.reshape(*rest, members // each, each, last).sum(axis=-2))
 
-    def initial(self, a: Array, chance: Chance | None = None) -> Array:
-        """The first equation at time 0, if the start is ``chance``: shape (member, a)."""
-        chance = chance or self.batch.start
+    @property
+    def started(self) -> range:
+        """The counts of arrivals that hold anything at time 0."""
+        return range(1)
+
+    def initial(self, a: Array) -> Array:
+        """Their equations at that time: shape (n, member, a)."""
+        return self._from(self.batch.start, a)[None]
+
+    def earliest(self, a: Array) -> Array:
+        """The first state that has a defect, which the first mesh must resolve."""
+        return self._from(self.first_to_fail, a)[None]
+
+    def count_chances(self, arrived: Integers, expected: Array) -> Array:
+        """P(N = n), by count and Λ."""
+        return self.chain.arrival_probabilities(arrived, expected)
+
+    def _from(self, chance: Chance, a: Array) -> Array:
         survive, fail = chance.tails(a)
         if self.unknown == "density":
             return np.vstack([self.weights * survive, self.weights * chance.density(a)])

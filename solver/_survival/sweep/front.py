@@ -72,13 +72,13 @@ class State(ABC):
 
 @dataclass(frozen=True)
 class Start(State):
-    """The state at time 0: a known function for the first equation, and nothing in the others."""
+    """The state at time 0: known functions for the first equations, and nothing in the others."""
 
     equations: Equations
 
     def at(self, low: float, offsets: Array, arrived: Integers) -> Array:
         state = np.zeros((len(arrived), self.equations.members, len(offsets)))
-        state[0] = self.equations.initial(low + offsets)
+        state[: len(self.equations.started)] = self.equations.initial(low + offsets)
         return state
 
 

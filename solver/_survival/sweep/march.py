@@ -13,6 +13,7 @@ import math
 import sys
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,21 @@ from nhppgp.quadrature._legendre import basis
 from nhppgp.quadrature._types import EPS, Integers
 
 
+class Stride(NamedTuple):
+    """A panel that both orders have solved."""
+
+    low: Step
+    high: Step
+    end: float
+    lost: float  # the probability dropped since time 0
+    crossings: int  # the cells solved since then
+
+    def pieces(self, goal: Goal) -> list[Piece]:
+        """A piece of each curve."""
+        span, outputs = self.high.panel.span, (self.low.output, self.high.output)
+        return pieces_between(span, self.end, *outputs, self.lost, self.crossings, goal)
+
+
 def march(
     chain: Chain, batches: tuple[Batch, Batch], goal: Goal, horizon: float
 ) -> Iterator[list[Piece]]:
@@ -37,26 +53,34 @@ def march(
     The two orders take one of the ``batches`` each. Where these are two rules for one average, the
     gap between the orders holds the error of the rules too.
     """
+    low, high = (Equations(chain, batch, goal.unknown) for batch in batches)
+    return (stride.pieces(goal) for stride in strides((low, high), goal, horizon))
+
+
+def strides(orders: tuple[Equations, Equations], goal: Goal, horizon: float) -> Iterator[Stride]:
+    """The same for any equations of one chain, with all that each panel has solved."""
+    chain = orders[1].chain
     if chain.room is not None and goal.rtol and not goal.failure:
         # Nothing damps the equation at the cap, so its errors outlast far larger neighbours.
         goal = replace(goal, caution=goal.caution + 2)
     low, high = (
-        Stepper(Equations(chain, batch, goal.unknown), goal, basis(order, goal.caution > 0))
-        for batch, order in zip(batches, goal.orders, strict=True)
+        Stepper(equations, goal, basis(order, goal.caution > 0))
+        for equations, order in zip(orders, goal.orders, strict=True)
     )
     ahead = chain.capped(float(chain.expected(horizon))) if horizon < math.inf else 0.0
     low.compiled = high.compiled = tuning.LONG_CHAIN_AHEAD <= ahead < MAX_DEFECTS
     cells = _first_mesh(low, max(low.top, high.top))
     stops = [t for t in sorted({*chain.jumps(), goal.since}) if 0 < t < horizon] + [horizon]
-    t, clock, lost = 0.0, 0.0, batches[1].omitted
-    alive, crossings, rejections = range(1), 0, 0
-    width = tuning.FIRST_CROSSINGS * cells[-1].width / max(chain.rate_range(0, 0)[1], 1e-290)
+    t, clock, lost = 0.0, 0.0, orders[1].batch.omitted
+    alive, crossings, rejections = low.equations.started, 0, 0
+    _, first_rate = chain.rate_range(alive.start, alive.start)
+    width = tuning.FIRST_CROSSINGS * cells[-1].width / max(first_rate, 1e-290)
     while t < horizon and cells:
         stop = min(next(point for point in stops if point > t), sys.float_info.max)
         if chain.supplied and horizon == math.inf:
             width = min(width, max(t * tuning.SUPPLIED_GROWTH, chain.time_scale))
         span = _next_span(low, t, _even(width, stop - t), clock, alive)
-        arrived = _equations(chain, goal, span, alive)
+        arrived = _counts(low.equations, goal, span, alive)
         if (
             len(arrived) * low.equations.members >= tuning.LONG_CHAIN
             or low.solves > tuning.LONG_SWEEP
@@ -83,7 +107,7 @@ def march(
         lost += final.lost + span.missed + 3 * goal.negligible
         crossings += len(trial.front.cells)
         end = stop if t + span.width >= stop * (1 - 2 * EPS) else t + span.width
-        yield pieces_between(span, end, trial.output, final.output, lost, crossings, goal)
+        yield Stride(trial, final, end, lost, crossings)
         t, clock = end, clock + span.gain
         cells, alive = _next_mesh(low, trial.front)
 
@@ -102,11 +126,13 @@ def _next_span(stepper: Stepper, t: float, width: float, clock: float, alive: ra
     return longest_span(chain, stepper.basis, t, width, clock, alive[-1], stepper.goal.atol)
 
 
-def _equations(chain: Chain, goal: Goal, span: Span, alive: range) -> Integers:
+def _counts(equations: Equations, goal: Goal, span: Span, alive: range) -> Integers:
     """The counts of arrivals that can hold anything on a span, if ``alive`` did before it."""
+    chain, started = equations.chain, equations.started
     before, after = chain.scatter.unclocked([span.before, span.before + span.gain]).tolist()
     fewest = max(alive.start, chain.arrival_range(before, goal.negligible)[0])
-    most = chain.arrival_range(after, goal.negligible)[1]
+    since = chain.scatter.most_after(started[-1], 0.0, min(after, 1e18), goal.negligible)
+    most = int(chain.capped(started[-1] + since))
     if chain.scatter.arrivals:  # its long tail is mostly of systems that have failed
         more = chain.scatter.most_after(alive[-1], before, after - before, goal.negligible)
         most = min(most, alive[-1] + more)
@@ -129,8 +155,7 @@ def _first_mesh(stepper: Stepper, top: float) -> list[Cell]:
     equations, pending, cells = stepper.equations, [Cell(top, 0.0)], []
     while pending:
         cell = pending.pop()
-        state = equations.initial(cell.shapes(stepper.basis), equations.first_to_fail)
-        excess = stepper.judge.values_excess(cell, state[None])
+        excess = stepper.judge.values_excess(cell, equations.earliest(cell.shapes(stepper.basis)))
         if excess > tuning.FIRST_MESH_EXCESS and cell.width > tuning.NARROWEST_FIRST_CELL:
             pending += cell.halves()[::-1]
         else:

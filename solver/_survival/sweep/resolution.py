@@ -19,7 +19,8 @@ class Goal:
 
     When the comparison of two orders shows that it was missed, the sweep is repeated with more
     ``caution``: narrower ranges on each cell, and from 2 on, ``rtol`` applied to each equation and
-    not just to their sum.
+    not just to their sum. A ``depth`` below ``atol`` keeps rare states from being dropped, although
+    the mesh is not chosen for them.
     """
 
     unknown: Unknown
@@ -27,6 +28,7 @@ class Goal:
     rtol: float = 0.0
     since: float = 0.0
     caution: int = 0
+    depth: float = math.inf
 
     @property
     def failure(self) -> bool:
@@ -44,7 +46,7 @@ class Goal:
     @property
     def negligible(self) -> float:
         """The size below which an equation is dropped from a cell."""
-        return self.atol * tuning.NEGLIGIBLE_SHARE
+        return min(self.atol, self.depth) * tuning.NEGLIGIBLE_SHARE
 
     def tightened(self, caution: int) -> "Goal":
         """The goal for another attempt."""

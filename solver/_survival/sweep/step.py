@@ -24,6 +24,8 @@ class Step(NamedTuple):
     output: Output
     lost: float
     excess: float
+    panel: Panel
+    last: Block  # the solution on the cell that ends at a = 0
 
 
 class Rejection(NamedTuple):
@@ -85,14 +87,16 @@ class Stepper:
             if (worst := max(worst, judge.answer_excess(cell, wanted))) > 1 and may_shrink:
                 return Rejection(done, worst)
         front = Front(b, panel.arrived, done, np.array(ends))
-        return Step(front, output, lost, worst if worst <= 1 else tuning.FORCED_EXCESS)
+        return Step(
+            front, output, lost, worst if worst <= 1 else tuning.FORCED_EXCESS, panel, block
+        )
 
     def _boundary(self, panel: Panel) -> tuple[Array, Array | None]:
         """The inflow at the largest shape, and the time factor of the source that w has."""
         b = self.basis
         if not self.goal.failure:
             return np.zeros((len(panel.arrived), self.equations.members, b.order)), None
-        counts = self.equations.chain.arrival_probabilities(panel.arrived, panel.expected)
+        counts = self.equations.count_chances(panel.arrived, panel.expected)
         feed = np.zeros_like(counts)
         feed[1:] = panel.intensities[:-1] * counts[:-1]
         inflow = (panel.scale * counts) @ b.to_coefficients
