@@ -11,6 +11,7 @@ from scipy import integrate, stats
 from nhppgp import Model, quadrature
 from nhppgp.quadrature import ConvergenceError, collapsed_gauss, integrate_ordered
 from nhppgp.quadrature._gamma_table import gamma_p_inverse
+from nhppgp.quadrature._lattice import lattice_rule, lattice_sum
 from nhppgp.quadrature._sobol import digitally_shifted
 
 
@@ -197,3 +198,18 @@ def test_a_series_of_tiny_terms_keeps_its_interval():
     result = Model(1, 1, 1).first_passage(400).estimate(3, "cdf", "qmc", rtol=1e-2)
     exact = integrate.quad(lambda a: scipy.special.gammaincc(a, 400), 0, 3, epsabs=0)[0]
     assert abs(result.value - exact) <= result.error <= 1e-2 * exact
+
+
+@pytest.mark.parametrize("count", [3, 7, 40, 100_000])
+def test_a_lattice_rule_sums_polynomials_exactly(count):
+    nodes, weights = lattice_rule(count, 5)
+    assert weights @ nodes**9 == pytest.approx(sum(k**9 for k in range(count)), rel=1e-13)
+
+
+def test_a_lattice_sum_finds_a_front_within_a_long_block():
+    def terms(k):
+        values = 1 / (1 + np.exp((k[:, None] - 6000) / 40))
+        return values, 0 * values
+
+    value, error = lattice_sum(terms, np.array([0.0, 1e4]), lambda total: 1e-11 * total)
+    assert abs(value[0] - terms(np.arange(1e4))[0].sum()) <= error[0] + 1e-11 <= 1e-7
