@@ -70,11 +70,18 @@ class GammaRule:
         return 2 * log_root, np.log1p(hurry) + np.log(special.expit(w - below) / soft)
 
 
+def step_for(rtol: float) -> float:
+    """A first step for ``average`` that is likely to reach this relative error."""
+    folds = -math.log(_RULE_SHARE * min(rtol, 1e-2)) + 1
+    return min(SPREAD * _NEAR_NYQUIST / math.sqrt(2 * folds), SPREAD)
+
+
 def average(
     rule: GammaRule,
     evaluate: Callable[[float, Array | None], tuple[Array, Array]],
     needed: Callable[[Array, Array], Array],
     ceiling: Array | float = 1.0,
+    step: float = SPREAD,
 ) -> tuple[Array, Array]:
     """The mean of a function and its error, refined until that is what is ``needed``, or stalls.
 
@@ -84,7 +91,7 @@ def average(
     can show, which is about the root of the true one.
     """
     known: dict[float, tuple[Array, Array, Array | None]] = {}  # with the errors that were asked
-    step, omitted, allowed = SPREAD, 1e-3, None
+    omitted, allowed = 1e-3, None
     while True:
         nodes, fresh = rule.nodes(step, omitted), False
         for place, x, weight in zip(*(each.tolist() for each in nodes[:3]), strict=True):

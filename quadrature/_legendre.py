@@ -102,6 +102,12 @@ def basis(order: int, balanced: bool = False) -> Basis:
     return Basis(order, balanced)
 
 
+def composite(edges: Array, order: int) -> tuple[Array, Array]:
+    """Gauss nodes and weights between edges along the last axis: shape (..., cell, node)."""
+    b, widths = basis(order), np.diff(edges)[..., None]
+    return edges[..., :-1, None] + widths * b.nodes, widths * b.weights
+
+
 def tail(coefficients: Array) -> Array:
     """The size of the last two coefficients: what the polynomial leaves unresolved."""
     return np.abs(coefficients[..., -1]) + np.abs(coefficients[..., -2])

@@ -50,7 +50,7 @@ class Scatter:
         The unit has had ``count`` arrivals where a typical one had ``expected``.
         """
         mean = self.multiples(count) / self.multiples(expected)
-        on_arrivals = mean * _quantile(self._after(count).arrivals, for_arrivals)
+        on_arrivals = mean * _quantile(self.after(count).arrivals, for_arrivals)
         with np.errstate(over="ignore"):
             return on_arrivals, _quantile(self.growth, for_growth) * on_arrivals**-self.link
 
@@ -133,9 +133,9 @@ class Scatter:
     def most_after(self, count: int, expected: float, more: float, size: float) -> int:
         """The further arrivals of a unit that has had ``count``, as Λ goes on by ``more``."""
         mean = more * float(self.multiples(count) / self.multiples(expected))
-        return self._after(count).count_range(mean, size)[1]
+        return self.after(count).count_range(mean, size)[1]
 
-    def _after(self, count: int) -> "Scatter":
+    def after(self, count: int) -> "Scatter":
         """The scatter of ξ about its new mean, among units that have had this many arrivals."""
         return Scatter(arrivals=self.arrivals / math.sqrt(self.multiples(count)))
 

@@ -1,7 +1,7 @@
 """Inspection and replacement: what a policy costs, and which policy is best.
 
 ``cycle`` states the problem, a folder for each method gives the expected visits and totals of a
-cycle, and ``evaluate`` turns those into figures with errors.
+cycle, ``methods`` chooses among those, and ``evaluate`` turns the result into figures with errors.
 """
 
 from typing import TYPE_CHECKING
@@ -10,17 +10,17 @@ from nhppgp._lazy import EAGER, on_first_use
 
 if EAGER:
     from nhppgp._maintenance.evaluate import (
-        METHODS,
         PolicyEvaluation,
         evaluate_policy,
         figures,
         pose,
     )
     from nhppgp._maintenance.kernel import TransitionKernel
+    from nhppgp._maintenance.methods import METHODS
     from nhppgp._maintenance.policy import Costs, Policy, changed, check_level, next_intervals
     from nhppgp._maintenance.search import VARIABLES, PolicyOptimum, Surface, optimize_policy
 elif not TYPE_CHECKING:
-    __getattr__ = on_first_use(__name__, "policy", "evaluate", "search", "kernel")
+    __getattr__ = on_first_use(__name__, "policy", "methods", "evaluate", "search", "kernel")
 
 __all__ = [
     "METHODS",

@@ -8,19 +8,16 @@ from numpy.typing import ArrayLike
 from nhppgp import _checks as checks
 from nhppgp._laws import Constant
 from nhppgp._maintenance.cycle import Problem
-from nhppgp._maintenance.grid import grids, supports
-from nhppgp._maintenance.ledger import cost_parts, cycle_cost
+from nhppgp._maintenance.ledger import cost_parts
+from nhppgp._maintenance.methods import Progress, Request, cost_rate, require_method
+from nhppgp._maintenance.periodic import require_risks
 from nhppgp._maintenance.policy import Costs, Policy, check_level
-from nhppgp._maintenance.sampled import replicates
 from nhppgp._maintenance.solutions import Runs
 from nhppgp._maintenance.stationary import StationaryLaw
-from nhppgp._model import BEYOND_THE_CHAIN, Model, chain_of, refuse_terms, scale_of
+from nhppgp._model import Model, chain_of, scale_of
 from nhppgp._survival import Life, Tolerance
 from nhppgp.quadrature._estimate import ConvergenceError, Estimate
 from nhppgp.quadrature._types import EPS, Array
-
-METHODS = ("auto", "grid", "qmc")
-_DEFAULT_RTOL = {"grid": 1e-6, "qmc": 1e-4}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,47 +82,32 @@ def evaluate_policy(
     atol: float | None = None,
     rtol: float | None = None,
     seed: int = 0,
+    progress: Progress | None = None,
 ) -> PolicyEvaluation:
     """Evaluate a policy, with an error in the cost rate of at most max(atol, rtol * cost rate).
 
+    "sweep" needs periodic inspection and no age exponent. It defaults to rtol = 1e-8, and then also
+    holds the chance of failure and the downtime to 1e-6 relative.
     "grid" needs a constant intensity, three defects at most, and neither scatter nor an age
     exponent; it defaults to rtol = 1e-6.
     "qmc" takes any model, gives 99% intervals, and defaults to rtol = 1e-4.
-    "auto" uses the grid where it can meet the tolerance, and "qmc" otherwise; its default is
-    1e-6 where a quick grid reaches that, and 1e-4 elsewhere.
+    "auto" takes the first of these that applies and meets the tolerance in reasonable time.
+    ``progress(share_done)`` is called during long work.
     """
     stated, seed = Tolerance(atol, rtol), checks.whole("seed", seed, 0)
     problem = pose(model, threshold, policy, discount=costs.discount_rate)
     require_method(model, problem, method)
-
-    def excess(runs: Runs) -> float:
-        # By default "auto" settles for the tolerance of "qmc" once finer grids would be slow.
-        default = _DEFAULT_RTOL["qmc" if method == "auto" and runs.large else runs.method]
-        tolerance = stated if stated.given else Tolerance(rtol=default)
-        estimate = _cost_rate(runs, costs)
-        allowed = tolerance.stated(estimate.value)
-        return float(estimate.error / allowed) if allowed else 0.0
-
-    tried: list[Runs] = []
-    if method != "qmc" and supports(problem):
-        try:
-            for runs in grids(problem):
-                tried.append(runs)
-                if excess(runs) <= 1:
-                    break
-        except ConvergenceError:
-            if method == "grid" and not tried:
-                raise
-    if method != "grid" and not (tried and excess(tried[-1]) <= 1):
-        tried.append(replicates(problem, seed, excess))
-    best = min(tried, key=excess)
-    result = _evaluation(best, problem, costs)
-    if excess(best) > 1:
+    request = Request(problem, costs, method, stated, seed)
+    runs = request.solve(progress)
+    result = _evaluation(runs, request)
+    if request.excess(runs) > 1:
         raise ConvergenceError(
-            f"the cost rate stopped at an error of {result.cost_rate.error:.2g} by {best.method}; "
+            f"the cost rate stopped at an error of {result.cost_rate.error:.2g} by {runs.method}; "
             "allow a larger atol or rtol",
             result.cost_rate,
         )
+    if method == "sweep" and not stated.given:
+        require_risks(result.corrective_probability, result.downtime, policy.first_interval)
     return result
 
 
@@ -152,18 +134,9 @@ def figures(result: PolicyEvaluation) -> dict[str, Estimate]:
     return {name: value for name, value in vars(result).items() if isinstance(value, Estimate)}
 
 
-def require_method(model: Model, problem: Problem, method: str) -> None:
-    checks.one_of("method", method, METHODS)
-    if method == "grid" and not supports(problem):
-        refuse_terms(model, "method 'grid'", BEYOND_THE_CHAIN)
-        raise ValueError("method 'grid' needs a constant arrival rate and max_defects of at most 3")
+def _evaluation(runs: Runs, request: Request) -> PolicyEvaluation:
+    costs = request.costs
 
-
-def _cost_rate(runs: Runs, costs: Costs) -> Estimate:
-    return runs.ratio(lambda x: cycle_cost(x.discounted, costs), lambda x: x.discounted.length)
-
-
-def _evaluation(runs: Runs, problem: Problem, costs: Costs) -> PolicyEvaluation:
     def complement(estimate: Estimate) -> Estimate:
         return replace(estimate, value=1 - estimate.value, error=estimate.error + EPS)
 
@@ -172,10 +145,11 @@ def _evaluation(runs: Runs, problem: Problem, costs: Costs) -> PolicyEvaluation:
         replace(parts, value=value, error=error)
         for value, error in zip(parts.value, parts.error, strict=True)
     )
-    failures, law = runs.ratio(lambda x: x.plain.failures), StationaryLaw(runs, problem)
+    failures = runs.ratio(lambda x: x.plain.failures)
+    law = StationaryLaw(runs, request.problem, request.following_levels)
     counts = law.counts()
     return PolicyEvaluation(
-        cost_rate=_cost_rate(runs, costs),
+        cost_rate=cost_rate(runs, costs),
         inspection_cost_rate=inspection,
         preventive_cost_rate=preventive,
         corrective_cost_rate=corrective,

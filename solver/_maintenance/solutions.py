@@ -10,14 +10,14 @@ from nhppgp._maintenance.cycle import Visits
 from nhppgp._maintenance.ledger import Ledger
 from nhppgp.quadrature._estimate import Estimate
 from nhppgp.quadrature._sobol import half_width
-from nhppgp.quadrature._types import Array
+from nhppgp.quadrature._types import EPS, Array
 
 Amount: TypeAlias = Callable[[Ledger], Any]  # sums of its totals, with no negative factor
 
 
 @dataclass(frozen=True)
 class Runs:
-    """Grids of rising order, or independent replicates."""
+    """Grids of rising order, independent replicates, or one sweep that knows its own errors."""
 
     method: str
     visits: list[Visits]
@@ -47,6 +47,8 @@ class Runs:
             spread = half_width(tops - np.multiply.outer(bottoms, value)) / bottoms.mean()
             return Estimate(value, spread, "ci99", self.method)
         values = (tops.T / bottoms).T
+        if self.method == "sweep":
+            return Estimate(values[0], 4 * EPS * np.abs(values[0]), "estimate", self.method)
         # Two orders can agree by chance, so the step before counts too.
         earlier, latest = np.abs(np.diff(values[-3:], axis=0))
         return Estimate(values[-1], np.maximum(2 * latest, earlier / 8), "estimate", self.method)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -15,10 +15,13 @@ _FEWEST_LISTED = 3  # counts up to this are given even if no run has met them
 
 
 class StationaryLaw:
-    """The runs' visits joined with those of a new system, at levels in the user's units."""
+    """The runs' visits joined with those of a new system, at levels in the user's units.
 
-    def __init__(self, runs: Runs, problem: Problem) -> None:
-        self._runs, self._scale = runs, problem.scale
+    Where the runs do not follow each level, the densities come from ``following_levels()``.
+    """
+
+    def __init__(self, runs: Runs, problem: Problem, following_levels: Callable[[], Runs]) -> None:
+        self._runs, self._scale, self._following_levels = runs, problem.scale, following_levels
         self._new, self._initial = problem.new_visits, problem.initial
         self._listed = max(int(min(problem.most_defects, _FEWEST_LISTED)), problem.initial)
 
@@ -48,8 +51,12 @@ class StationaryLaw:
         new = self._new if with_new and len(edges) == self._initial else 0.0
         atom = new * reduce(np.multiply.outer, holds_start)
         scaled = [self._scaled(each) for each in edges]
-        boxes = self._share(lambda run: atom + run.boxes(scaled))
+        boxes = self._by_level.share(lambda run: atom + run.boxes(scaled), self._new)
         return replace(boxes, value=boxes.value / volumes, error=boxes.error / volumes)
+
+    @cached_property
+    def _by_level(self) -> Runs:
+        return self._following_levels() if self._runs.method == "sweep" else self._runs
 
     def _scaled(self, levels: Array) -> Array:
         """Levels on the scale; those below the initial one are only kept negative and in order."""

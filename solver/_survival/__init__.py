@@ -23,7 +23,17 @@ from nhppgp._survival.distribution import METHODS, SOLVERS, Life, require
 from nhppgp._survival.life import FirstPassage
 from nhppgp._survival.literal import Integrand, Sampled, sample
 from nhppgp._survival.mean_levels import lemma_1, lemma_3, mean_level
-from nhppgp._survival.sweep import failure_and_downtime, reach
+from nhppgp._survival.mixture import Factor, arrival_factor, growth_factor
+from nhppgp._survival.overshoot import Overshoot, root_edges
+from nhppgp._survival.sweep import (
+    Goal,
+    Onward,
+    Profiles,
+    Worn,
+    failure_after,
+    failure_and_downtime,
+    reach,
+)
 from nhppgp._survival.tails import (
     crowding_index,
     factor_shape,
@@ -45,20 +55,29 @@ __all__ = [
     "Accuracy",
     "Chain",
     "Edges",
+    "Factor",
     "FirstPassage",
     "Fleet",
+    "Goal",
     "Integrand",
     "Life",
     "Mesh",
+    "Onward",
+    "Overshoot",
     "Precision",
+    "Profiles",
     "Promise",
     "Sampled",
     "Tolerance",
     "Weights",
+    "Worn",
+    "arrival_factor",
     "common_times",
     "crowding_index",
     "factor_shape",
+    "failure_after",
     "failure_and_downtime",
+    "growth_factor",
     "growth_index",
     "lemma_1",
     "lemma_3",
@@ -68,6 +87,7 @@ __all__ = [
     "reach",
     "refusal",
     "require",
+    "root_edges",
     "sample",
     "slowness",
     "starting_functions",

@@ -8,7 +8,8 @@ import numpy as np
 
 from nhppgp import _checks as checks
 from nhppgp._maintenance.cycle import Problem
-from nhppgp._maintenance.evaluate import PolicyEvaluation, evaluate_policy, pose, require_method
+from nhppgp._maintenance.evaluate import PolicyEvaluation, evaluate_policy, pose
+from nhppgp._maintenance.methods import require_method
 from nhppgp._maintenance.policy import Costs, Policy, check_level
 from nhppgp._maintenance.search.descent import Progress, Search, Space
 from nhppgp._maintenance.search.surface import Surface

@@ -6,8 +6,23 @@ time, each a ``step`` over cells of shape, on a mesh that ``resolution`` judges.
 
 from nhppgp._survival.sweep.horizon import reach
 from nhppgp._survival.sweep.intervals import failure_and_downtime, swept_terms
+from nhppgp._survival.sweep.onward import Onward
 from nhppgp._survival.sweep.panel import longest_span
+from nhppgp._survival.sweep.profiles import Profiles
 from nhppgp._survival.sweep.refinement import Sweeps
-from nhppgp._survival.sweep.resolution import SURVEY
+from nhppgp._survival.sweep.resolution import SURVEY, Goal
+from nhppgp._survival.sweep.resumed import Worn, failure_after
 
-__all__ = ["SURVEY", "Sweeps", "failure_and_downtime", "longest_span", "reach", "swept_terms"]
+__all__ = [
+    "SURVEY",
+    "Goal",
+    "Onward",
+    "Profiles",
+    "Sweeps",
+    "Worn",
+    "failure_after",
+    "failure_and_downtime",
+    "longest_span",
+    "reach",
+    "swept_terms",
+]

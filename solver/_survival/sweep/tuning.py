@@ -86,6 +86,15 @@ OMITTED_SHARE = 0.02  # of atol, for the tails of the factor
 RULE_MARGIN = 1e-4  # of the tolerance: the step is aimed there, as many defects sharpen the life
 RULE_REFINEMENT = 0.75  # the factor on that step for each further attempt
 
+# --- The batch of further shapes, for periodic inspection ---
+
+PROFILE_NODES = 0.3  # for each e-fold of the tolerance, and each unit of √b
+PROFILE_MARGIN = 1.0  # further such units
+CROWD_SHARPENING = 10  # e-folds in the number of defects that make a front twice as sharp
+ROUGH_PROFILE = 0.88  # the share of a series that the lower order keeps
+LEAST_PROFILE = 1e-32  # a chance of failing within b that counts as none
+OVERSHOOT_ORDER = 18
+
 # --- Attempts ---
 
 SURVEY_ATOL = 1e-12  # of the first sweep, which alone meets the default promise for most times
