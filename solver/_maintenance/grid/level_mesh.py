@@ -5,18 +5,16 @@ polynomial. This keeps its moments on every cell, however singular its density i
 """
 
 import itertools
-import math
 
 import numpy as np
 
 from nhppgp._maintenance.cycle import Problem
-from nhppgp._maintenance.policy import schedule_level
+from nhppgp._maintenance.grid.edges import base_edges
 from nhppgp.quadrature._legendre import basis
 from nhppgp.quadrature._special import gamma_p, log_gamma_density
 from nhppgp.quadrature._types import Array
 
 _CLEARANCE = 0.15  # of a cell's width: with a singularity this far off, its rule is good to 1e-15
-_CURVED_SHARES = 0.4 ** np.arange(1, 5)  # of M: further edges where there is a level exponent
 
 
 class LevelMesh:
@@ -29,7 +27,7 @@ class LevelMesh:
     def __init__(self, problem: Problem, order: int, splits: int = 1) -> None:
         self.order, self._basis, fine = order, basis(order), basis(2 * order)
         self._rule = basis(20 + 2 * order)  # integrates growth over a cell
-        coarse = _base_edges(problem, layers=order - 1)
+        coarse = base_edges(problem, order)
         parts = (np.linspace(*ends, splits + 1)[:-1] for ends in itertools.pairwise(coarse))
         self.edges: Array = np.concatenate([*parts, coarse[-1:]])
         self.cells, widths = len(self.edges) - 1, np.diff(self.edges)[:, None]
@@ -92,24 +90,3 @@ class LevelMesh:
         parts[:, 0], parts[:, -1] = -self._lagrange(local[:, 0]), self._lagrange(local[:, -1])
         cdf = gamma_p(shapes.T[..., None], rise[:, None, :])  # (start, shape, spot)
         return np.asarray((cdf @ parts).transpose(1, 0, 2))
-
-
-def _base_edges(problem: Problem, layers: int) -> Array:
-    """Even in √level, with an edge where each count's interval reaches its minimum, and graded
-    towards both ends, where the density and the value of a state are singular."""
-    policy, limit = problem.policy, problem.limit
-    counts = np.arange(1, problem.most_defects + 1)
-    shares = 1 - policy.min_interval / np.maximum(
-        policy.first_interval * policy.count_factor**counts, 1e-300
-    )
-    if problem.scale.exponent != 1:  # the interval can then change steeply along the scale
-        shares = np.r_[shares, _CURVED_SHARES[shares.max() > _CURVED_SHARES]]
-    levels = np.maximum(shares * schedule_level(policy), problem.scale.start)
-    kinks = problem.scale.scaled(levels) / limit
-    marks = np.unique(np.round([0.0, *kinks[(kinks > 1e-6) & (kinks < 1 - 1e-6)], 1.0], 9)) * limit
-    edges = [0.0]
-    for low, high in itertools.pairwise(np.sqrt(1 + marks)):
-        edges += list(np.linspace(low, high, math.ceil((high - low) / 0.5) + 1)[1:-1] ** 2 - 1)
-        edges.append(marks[np.searchsorted(np.sqrt(1 + marks), high)])
-    graded = min(limit / 2, 1.5) * 0.2 ** np.arange(1, layers + 1)
-    return np.unique([*edges, *graded, *(limit - graded)])

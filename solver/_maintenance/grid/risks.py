@@ -30,7 +30,7 @@ _DEPTH = 60.0  # the e-folds that are followed, which is some way below that
 _SURE_FAILURE = 1e-14  # the chance of surviving the last shape
 _FOLDS = 6.0  # in one piece: order 16 then interpolates to 1e-9 of the piece's least value
 _FRONT = 2.0  # the width of a piece, in standard deviations of a defect's growth
-_MOST_NODES = 160  # for one arrival time
+_MOST_NODES = {1: 400, 2: 160}  # for each arrival time, by the number of them
 
 
 class _Table(NamedTuple):
@@ -92,7 +92,7 @@ class Risks:
         return float(at_end @ np.exp(-discount * intervals)), float(downtime)
 
     def _table(self, count: int) -> _Table:
-        if count < self._counts[-1] and self._rule_order > _MOST_NODES:
+        if self._rule_order > _MOST_NODES.get(self._counts[-1] - count, math.inf):
             raise ConvergenceError("the grid has reached its size limit; use method='qmc'")
         edges = _edges(0.0, self._longest, lambda t: self._panel_width(count, t))
         panels = self._nodes(edges).reshape(len(edges) - 1, -1)

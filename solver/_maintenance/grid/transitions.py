@@ -19,7 +19,7 @@ from nhppgp.quadrature._estimate import ConvergenceError
 from nhppgp.quadrature._legendre import basis
 from nhppgp.quadrature._types import Array
 
-_MAX_SHAPES = 130
+_MAX_SHAPES = {1: 300, 2: 130, 3: 130}  # by the cap: a lone defect needs them only for its birth
 
 
 class Stay(NamedTuple):
@@ -55,7 +55,7 @@ class Transitions:
         folds = self._top * (1 - math.log(min(mesh.edges[1], 1.0)))
         folds += min(float(chain.expected(longest)), LONGEST_WAIT)
         order = 6 + 2 * mesh.order + math.ceil(2.5 * math.sqrt(folds))
-        if order > _MAX_SHAPES:
+        if order > _MAX_SHAPES[self._cap]:
             raise ConvergenceError("the grid has reached its size limit; use method='qmc'")
         self._basis = basis(order)
 
