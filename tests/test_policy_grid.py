@@ -1,5 +1,6 @@
 """The grid, and the intervals that start from a new system, where failure is rare or discounted."""
 
+import itertools
 import math
 from dataclasses import replace
 
@@ -11,6 +12,7 @@ from scipy import integrate, special
 import nhppgp as ng
 from nhppgp._maintenance import waiting
 from nhppgp._maintenance.evaluate import figures, new_life, pose
+from nhppgp._maintenance.grid import Grid, grids
 from nhppgp.validation._claims import Setting
 from nhppgp.validation._policy_claims import POLICY_CLAIMS
 
@@ -121,3 +123,13 @@ def test_the_claims_hold_with_a_discount_and_a_schedule_level(initial, cap, sche
     checks = {claim.text: claim.check(setting) for claim in POLICY_CLAIMS}
     assert checks["grid: the cost rate matches qmc"] is not None
     assert not [text for text, check in checks.items() if check and not check.passed]
+
+
+@pytest.mark.parametrize("exponent", [1, 2.3, 4])
+def test_every_order_is_within_its_error_when_steps_are_small(exponent):
+    model = ng.Model(0.05, 0.5, exponent, 1, 1, level_exponent=exponent)
+    problem = pose(model, 2, ng.Policy(1, 1.08, 0.3, 0.94))
+    finest = Grid(problem, 9, 2).ledger
+    for runs in itertools.islice(grids(problem), 4):
+        found = runs.ratio(lambda x: x.plain)
+        assert np.all(abs(found.value - finest.plain) <= found.error)

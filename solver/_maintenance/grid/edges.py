@@ -2,7 +2,8 @@
 
 The visits are singular at level 0. With a the least shape gained in an interval, the value of a
 state is singular like (M - x)^a below M, and like (K - x)^(1 + a) below each kink K of the
-schedule. Cells shrink towards these points, further with each order, and less if a is large.
+schedule. Cells shrink towards these points, further with each order, and less if a is large. But
+downtime gathers from shape 0 on, so it is singular at the threshold whatever a is.
 """
 
 import itertools
@@ -18,6 +19,7 @@ _LEVEL_STEP, _SHAPE_STEP = 0.5, 1.0  # of a cell, in √level and in √shape: a
 _GRADING = 0.2  # a cell's distance from a singular point, over that of its far edge
 _GRADED_FROM = 1.5  # the distance at which the first layer starts
 _FULL_DEPTH_POWER = 1.3  # a singular point whose cell errs like its width to this gets every layer
+_MILD_EXPONENT = 1.5  # up to this q, a layer for each order gains a factor of 3 at level 0
 _CURVED_SHARES = 0.4 ** np.arange(1, 5)  # of M: further edges where there is a level exponent
 _APART = 1e-6  # of M: a kink closer than this to an end gets no edge
 
@@ -29,15 +31,20 @@ def base_edges(problem: Problem, order: int) -> Array:
     edges = _even(problem, counts, np.unique([0.0, *kinks, *bends, limit]))
 
     least_shape = float((problem.rates(counts) * problem.intervals(counts, limit)).min())
-    reach = min(limit / 2, _GRADED_FROM)
+    # With a level exponent q > 1 the interval itself is singular at 0, like x^(1/q).
+    scheduled = problem.policy.min_interval < problem.policy.first_interval
+    exponent = problem.scale.exponent if scheduled else 1.0
+    at_zero = (order - 1) * max(1.0, exponent / _MILD_EXPONENT)
+    at_limit = (order - 1) * min(1.0, _FULL_DEPTH_POWER / (1 + least_shape))
+    at_kinks = (order - 3) * _FULL_DEPTH_POWER / (2 + least_shape)
 
-    def finest(layers: float, power: float) -> float:
-        return float(reach * _GRADING ** (layers * min(1.0, _FULL_DEPTH_POWER / power)))
-
-    edges = _graded(edges, 0.0, 1.0, finest(order - 1, 1.0))
-    edges = _graded(edges, limit, -1.0, finest(order - 1, 1 + least_shape))
+    # A cell at an end must shrink with every order, or the orders would share its error.
+    reach, (first, last) = min(limit / 2, _GRADED_FROM), np.diff(edges)[[0, -1]]
+    edges = _graded(edges, 0.0, 1.0, min(reach, 2 * first) * _GRADING**at_zero)
+    deepest, enough = min(reach, 2 * last) * _GRADING ** np.array([order - 1, at_limit])
+    edges = _graded(edges, limit, -1.0, np.clip(problem.chain.barrier - limit, deepest, enough))
     for kink in kinks:
-        edges = _graded(edges, kink, -1.0, finest(order - 3, 2 + least_shape))
+        edges = _graded(edges, kink, -1.0, reach * _GRADING**at_kinks)
     return edges
 
 

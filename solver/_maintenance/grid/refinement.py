@@ -6,7 +6,6 @@ from nhppgp._maintenance.cycle import Problem, Visits
 from nhppgp._maintenance.grid.invariance import Grid, Opening
 from nhppgp._maintenance.solutions import Runs
 
-
 _HIGHEST_ORDER = 12
 
 
