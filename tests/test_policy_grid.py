@@ -133,3 +133,12 @@ def test_every_order_is_within_its_error_when_steps_are_small(exponent):
     for runs in itertools.islice(grids(problem), 4):
         found = runs.ratio(lambda x: x.plain)
         assert np.all(abs(found.value - finest.plain) <= found.error)
+
+
+@pytest.mark.parametrize("c", [0.7, 1, 1.5])
+def test_three_defects_and_a_rare_failure_against_the_sweep(c):
+    problem = ng.Model(0.4, 0.9, 1, c, 3), 24, ng.Policy(2.3, 1.5, 2.3)
+    costs = ng.Costs(1, 5, 1e9, 1e8, discount_rate=0.1)
+    grid = figures(ng.evaluate_policy(*problem, costs, method="grid", rtol=1e-5))
+    for name, exact in figures(ng.evaluate_policy(*problem, costs, method="sweep")).items():
+        assert abs(grid[name].value - exact.value) <= grid[name].error + exact.error, name

@@ -23,6 +23,11 @@ class Arrivals(NamedTuple):
     old_shapes: Array  # what the defects gain that were there from the start
 
 
+def greatest_shape(chain: Chain, counts: range, interval: float) -> float:
+    """The most that a defect gains in an interval, with room for the rounding of its parts."""
+    return chain.rate_range(counts[0], counts[-1])[1] * interval * (1 + 1e-9)
+
+
 def arrival_rule(
     chain: Chain, present: int, born: int, intervals: Array, rule: Basis, top: float, *, whole: bool
 ) -> Arrivals:

@@ -18,7 +18,7 @@ import numpy as np
 import scipy
 from scipy import special
 
-from nhppgp._maintenance.grid.arrivals import LONGEST_WAIT, arrival_rule
+from nhppgp._maintenance.grid.arrivals import LONGEST_WAIT, arrival_rule, greatest_shape
 from nhppgp._survival import Chain
 from nhppgp.quadrature._estimate import ConvergenceError
 from nhppgp.quadrature._legendre import basis
@@ -62,7 +62,7 @@ class Risks:
         self._steepness = 1 + counts[-1] * float(special.exp1(nearest))  # of 1 - G, at 0
         self._harmless = _harmless_shape(nearest)
         self._fatal = vanishing_shape(chain.barrier, _SURE_FAILURE)
-        top = min(self._fatal, chain.rate_range(counts[0], counts[-1])[1] * longest * (1 + 1e-9))
+        top = min(self._fatal, greatest_shape(chain, counts, longest))
         self._edges = _edges(min(self._harmless, top / 2), top, self._shape_width)
         self.shapes = self._nodes(self._edges)  # where G is needed
 

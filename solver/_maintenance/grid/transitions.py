@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nhppgp._maintenance.cycle import Problem
-from nhppgp._maintenance.grid.arrivals import LONGEST_WAIT, arrival_rule
+from nhppgp._maintenance.grid.arrivals import LONGEST_WAIT, arrival_rule, greatest_shape
 from nhppgp._maintenance.grid.level_mesh import LevelMesh
 from nhppgp._survival import Chain
 from nhppgp.quadrature._estimate import ConvergenceError
@@ -50,7 +50,7 @@ class Transitions:
     def __init__(self, problem: Problem, chain: Chain, counts: range, mesh: LevelMesh) -> None:
         self._problem, self._chain, self._mesh, self._cap = problem, chain, mesh, counts[-1]
         longest = problem.policy.first_interval
-        self._top = min(problem.fatal_shape, chain.rate_range(1, self._cap)[1] * longest)
+        self._top = min(problem.fatal_shape, greatest_shape(chain, counts, longest))
         # Near level 0 growth varies with the shape like (cell width)^a.
         folds = self._top * (1 - math.log(min(mesh.edges[1], 1.0)))
         folds += min(float(chain.expected(longest)), LONGEST_WAIT)
@@ -124,9 +124,7 @@ class Transitions:
     def _interpolation(self, shapes: Array) -> Array:
         """Weights on the tabulated shapes; all 0 where no defect would stay below M."""
         b, x = self._basis, shapes / self._top
-        return np.asarray(
-            b.at(np.minimum(x, 1.0)) @ b.to_coefficients.T * (x <= 1 + 1e-12)[..., None]
-        )
+        return np.asarray(b.at(np.minimum(x, 1.0)) @ b.to_coefficients.T * (x <= 1)[..., None])
 
     def _arrivals(self, n: int, born: int, intervals: Array) -> Array:
         """The chance that ``born`` defects join n, by the shape that the old ones gain and by the
