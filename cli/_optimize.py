@@ -1,12 +1,12 @@
 """``nhppgp optimize``."""
 
-import math
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from nhppgp import Policy, PolicyOptimum, optimize_policy
 from nhppgp import _checks as checks
+from nhppgp._maintenance import LETTERS
 from nhppgp._study import Scenario
 from nhppgp.cli import _cost
 from nhppgp.cli import _options as options
@@ -16,11 +16,11 @@ from nhppgp.cli._output import Destination, progress_bar
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_LETTERS = {"T": "first_interval", "M": "preventive_level", "k": "count_factor"}
+_BY_LETTER = {letter: name for name, letter in LETTERS.items()}
 
 
 def _variable(name: str) -> str:
-    return _LETTERS.get(name.strip(), name.strip().replace("-", "_"))
+    return _BY_LETTER.get(name.strip(), name.strip().replace("-", "_"))
 
 
 def _vary(_: click.Context, __: click.Parameter, text: str) -> tuple[str, ...]:
@@ -47,7 +47,11 @@ def search_options(command: options.Command) -> options.Command:
         click.option("--periodic", is_flag=True, help="Keep the minimum interval equal to T."),
         click.option("--bounds", multiple=True, callback=_bounds, help="As in T=2:10,M=1:7."),
         click.option(
-            "--vary", default="T,M", callback=_vary, help="Any of T, M and k.  [default: T,M]"
+            "--vary",
+            default="T,M",
+            callback=_vary,
+            help="Any of T, M, k, Tr (the minimum interval) and S (the schedule level). "
+            "What varies needs no value.  [default: T,M]",
         ),
     ):
         command = option(command)
@@ -61,12 +65,11 @@ def search_options(command: options.Command) -> options.Command:
 @options.output_options(plot="the cost surface")
 def optimize(scenario: Scenario, destination: Destination, **settings: Any) -> None:
     """Find the cheapest policy. Ctrl-C prints the best one so far."""
-    problem = scenario.model, scenario.threshold, scenario.policy, scenario.costs
-    so_far = scenario.policy, math.nan
+    problem = scenario.model, scenario.threshold, scenario.policy_fields, scenario.costs
+    so_far: dict[str, float] = {}
 
     def report(share: float, policy: Policy, cost_rate: float) -> None:
-        nonlocal so_far
-        so_far = policy, cost_rate
+        so_far.update(Scenario.of(policy).settings, cost_rate=cost_rate)
         bar.set_description_str(f"best {cost_rate:.5g}", refresh=False)
         bar.update(int(100 * share) - bar.n)
 
@@ -74,11 +77,9 @@ def optimize(scenario: Scenario, destination: Destination, **settings: Any) -> N
         with progress_bar(total=100, bar_format="{desc} {bar} {percentage:3.0f}% {elapsed}") as bar:
             best = optimize_policy(*problem, progress=report, **settings)
     except KeyboardInterrupt:
-        policy, cost_rate = so_far
-        rows = [
-            {"quantity": name, "value": float(x)}
-            for name, x in ({**Scenario.of(policy).settings} | {"cost_rate": cost_rate}).items()
-        ]
+        if not so_far:
+            raise
+        rows = [{"quantity": name, "value": float(x)} for name, x in so_far.items()]
         notes = ["The best policy so far. Its cost rate is rough, and the limits may not hold."]
         Destination(destination.format).send(
             Table.of_rows(rows, notes=notes, details={"interrupted": True})

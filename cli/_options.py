@@ -47,9 +47,9 @@ STATE = {
 POLICY = {
     "first_interval": "T, the time to a new system's first inspection.",
     "preventive_level": "M, the level at which to replace.",
-    "min_interval": "The least time between inspections.",
+    "min_interval": "Tr, the least time between inspections.",
     "count_factor": "k: each defect shortens the interval by this factor.  [default: 1]",
-    "schedule_level": "The level at which the planned interval shrinks to 0.  [default: M]",
+    "schedule_level": "S: the planned interval shrinks to 0 at this level; 'none' means M.",
 }
 COSTS = {
     "inspection": "The cost of an inspection.",

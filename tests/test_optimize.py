@@ -33,6 +33,104 @@ def test_a_bound_is_reported():
     assert (best.policy.preventive_level, best.on_bound) == (3, ("preventive_level",))
 
 
+def test_freeing_the_schedule_beats_the_classical_rule():
+    """Grall and others' example, whose policy costs 12.2475792."""
+    model, costs = ng.Model(0, 1, 1, initial_defects=1), ng.Costs(25, 50, 100, 250)
+    vary = "first_interval", "preventive_level", "min_interval", "schedule_level"
+    for start in ng.Policy(6.5, 5.6, 1, schedule_level=117 / 11), None:
+        best = ng.optimize_policy(model, 12, start, costs, vary=vary)
+        assert best.cost_rate.value + best.cost_rate.error <= 12.236
+        for name, (low, high) in best.near_optimal.items():
+            assert low <= getattr(best.policy, name) <= high
+
+
+@pytest.mark.parametrize("name", ["min_interval", "schedule_level"])
+def test_the_schedules_own_fields_against_brent(name):
+    held = {"first_interval": 8.0, "count_factor": 1.0}
+    best = ng.optimize_policy(SINGLE, 8, replace(POLICY, **held), COSTS, vary=name)
+    brent = optimize.minimize_scalar(lambda x: cost(**held, **{name: x}), bounds=best.bounds[name])
+    assert best.cost_rate.value == pytest.approx(brent.fun, rel=2e-5)
+
+
+def test_the_intervals_stay_in_order():
+    """Alone, T would be about 7 and the minimum interval about 3."""
+    tried, bounds = [], {"first_interval": (1, 12), "min_interval": (9, 20)}
+    options = {"vary": list(bounds), "bounds": bounds, "progress": lambda *x: tried.append(x[1])}
+    best = ng.optimize_policy(SINGLE, 8, {"preventive_level": 6}, COSTS, **options)
+    assert best.bounds == {"first_interval": (9, 12), "min_interval": (9, 12)}
+    assert all(9 <= x.min_interval <= x.first_interval <= 12 for x in tried)
+    assert best.near_optimal["first_interval"][0] >= best.policy.min_interval == 9
+
+
+@pytest.mark.parametrize(
+    "start",
+    [
+        None,
+        {"first_interval": -1, "preventive_level": 99},
+        ng.Policy(1e9, 99, 1e9),
+        ng.Policy(1e-9, 7, 1e-9),
+    ],
+)
+def test_a_start_is_needless_and_harmless(start):
+    best = ng.optimize_policy(SINGLE, 8, start, COSTS, periodic=True)
+    least = optimize.minimize(
+        lambda x: cost(first_interval=x[0], min_interval=x[0], preventive_level=x[1]),
+        [best.policy.first_interval, best.policy.preventive_level],
+    )
+    assert best.cost_rate.value == pytest.approx(least.fun, rel=2e-5)
+    assert best.on_bound == ()
+
+
+def test_a_default_bound_gives_way_to_a_shorter_interval():
+    """The first jump is fatal, so only frequent looks keep the downtime short."""
+    model, costs = ng.Model(0, 1, 1, initial_defects=1), ng.Costs(1e-3, 1, 1, 100)
+    options = {"vary": "first_interval", "periodic": True}
+    best = ng.optimize_policy(model, 0.1, {"preventive_level": 0.1}, costs, **options)
+    rate = 1 / model.first_passage(0.1).mean()
+    assert best.policy.first_interval == pytest.approx((2e-3 / (100 * rate)) ** 0.5, rel=0.05)
+    assert best.on_bound == ()
+
+
+@pytest.mark.parametrize(
+    ("policy", "options", "cause"),
+    [
+        (None, {}, "missing key 'min_interval'"),
+        ({"min_intervall": 1}, {}, "did you mean 'min_interval'"),
+        ((6, 5, 1), {}, "must be a Policy"),
+        ({"min_interval": -1}, {}, "min_interval"),
+        (POLICY, {"vary": "min_interval", "periodic": True}, "periodic"),
+        (POLICY, {"bounds": {"first_interval": (0.1, 0.5)}}, "must not exceed"),
+        (POLICY, {"vary": "schedule_level", "bounds": {"schedule_level": (0, 5)}}, "schedule_l"),
+        (replace(POLICY, preventive_level=9), {"vary": "first_interval"}, "the threshold"),
+    ],
+)
+def test_a_senseless_search_is_refused(policy, options, cause):
+    with pytest.raises(ValueError, match=cause):
+        ng.optimize_policy(SINGLE, 8, policy, COSTS, **options)
+
+
+def test_the_command_needs_no_value_for_what_it_varies(run, refused, tmp_path):
+    problem = "--arrivals 1 --alpha 1 --beta 1 --max-defects 1 --threshold 8 --preventive-level 6"
+    costs = "--inspection 50 --preventive 300 --corrective 400 --downtime 100"
+    flags = f"{problem} {costs}".split()
+    plot = tmp_path / "surface.svg"
+    result = json.loads(
+        run("optimize", *flags, "--vary", "T,Tr", "--format", "json", "--plot", plot).out
+    )
+    assert result["policy"]["min_interval"] < result["policy"]["first_interval"]
+    assert "min interval Tr" in plot.read_text()
+    assert "min_interval" in refused("optimize", *flags, "--vary", "T")
+
+
+def test_none_lifts_a_schedule_level(run, tmp_path):
+    path = tmp_path / "free.toml"
+    path.write_text(FIRST.read_text().replace("[policy]", "[policy]\nschedule_level = 12"))
+    flags = "--max-defects", 1, "--format", "csv"
+    usual = run("cost", FIRST, *flags).out
+    assert run("cost", path, *flags).out != usual
+    assert run("cost", path, *flags, "--schedule-level", "none", "--discount-rate", 0).out == usual
+
+
 def test_limits_bind_or_are_refused():
     options = {"vary": ["first_interval"], "periodic": True}
     best = ng.optimize_policy(SINGLE, 8, POLICY, COSTS, max_unavailability=0.01, **options)

@@ -89,6 +89,20 @@ def test_optima_from_python():
     assert row["best_first_interval"] == pytest.approx(best.policy.first_interval)
 
 
+def test_an_optimum_gets_a_column_for_each_variable_and_needs_no_start():
+    model, grid = ng.Model(1, 1, 1, max_defects=1), {"first_interval": [7, 8]}
+    options = {"vary": ["schedule_level", "min_interval"], "costs": COSTS, "jobs": 1}
+    rows = ng.study(model, 8, grid, task="optimum", policy={"preventive_level": 6}, **options)
+    for row in rows:
+        names = "first_interval", "preventive_level", "min_interval", "schedule_level"
+        policy = ng.Policy(**{name: row[f"best_{name}"] for name in names})
+        assert row["cost_rate"] == pytest.approx(
+            ng.evaluate_policy(model, 8, policy, COSTS).cost_rate.value
+        )
+    with pytest.raises(ValueError, match="missing key 'preventive_level'"):
+        ng.study(model, 8, grid, task="optimum", **options)
+
+
 def test_a_mistake_at_every_point_is_bad_input(refused, tmp_path):
     output = ["-o", tmp_path / "out.csv"]
     assert "needs times" in refused("study", SCENARIO, "--c", "1,2", *output)

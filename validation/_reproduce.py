@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nhppgp import PolicyOptimum, optimize_policy
-from nhppgp._maintenance import VARIABLES
+from nhppgp._maintenance import LETTERS, VARIABLES
 from nhppgp.validation._claims import Z_99, Setting
 from nhppgp.validation._maintained import simulate_cycles
 from nhppgp.validation._paper import EXAMPLE_1, EXAMPLE_2, STATIONARY
@@ -16,8 +16,7 @@ from nhppgp.validation._paper import EXAMPLE_1, EXAMPLE_2, STATIONARY
 READINGS = {"three defects at most": 3, "no cap": None}
 _SAMPLES = 10_000  # inspections behind each of the paper's figures
 _COUNTS = {"0": 0.6939, "1": 0.0762, "2": 0.0928, "3 or more": 0.1371}
-_LETTERS = dict(zip(VARIABLES, "TMk", strict=True))
-_EXAMPLES = ((EXAMPLE_1, 62.2509, VARIABLES[:2]), (EXAMPLE_2, 63.4729, VARIABLES))
+_EXAMPLES = ((EXAMPLE_1, 62.2509, VARIABLES[:2]), (EXAMPLE_2, 63.4729, VARIABLES[:3]))
 
 
 class Row(NamedTuple):
@@ -69,7 +68,7 @@ def optima(seed: int) -> Iterator[Row]:
             near = [best.near_optimal[name] for best in found]
             ours = tuple(getattr(best.policy, name) for best in found)
             yield Row(
-                f"{setting.name}, best {_LETTERS[name]}",
+                f"{setting.name}, best {LETTERS[name]}",
                 value,
                 np.nan,
                 ours,

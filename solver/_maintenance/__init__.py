@@ -17,18 +17,43 @@ if EAGER:
     )
     from nhppgp._maintenance.kernel import TransitionKernel
     from nhppgp._maintenance.methods import METHODS
-    from nhppgp._maintenance.policy import Costs, Policy, changed, check_level, next_intervals
-    from nhppgp._maintenance.search import VARIABLES, PolicyOptimum, Surface, optimize_policy
+    from nhppgp._maintenance.policy import (
+        Costs,
+        Policy,
+        changed,
+        check_level,
+        next_intervals,
+        schedule_level,
+    )
+    from nhppgp._maintenance.search import (
+        LETTERS,
+        LOGARITHMIC,
+        USUAL,
+        VARIABLES,
+        Fields,
+        PolicyOptimum,
+        Request,
+        Surface,
+        optimize_policy,
+        require_an_end,
+        stated_fields,
+        variables,
+    )
 elif not TYPE_CHECKING:
     __getattr__ = on_first_use(__name__, "policy", "methods", "evaluate", "search", "kernel")
 
 __all__ = [
+    "LETTERS",
+    "LOGARITHMIC",
     "METHODS",
+    "USUAL",
     "VARIABLES",
     "Costs",
+    "Fields",
     "Policy",
     "PolicyEvaluation",
     "PolicyOptimum",
+    "Request",
     "Surface",
     "TransitionKernel",
     "changed",
@@ -38,4 +63,8 @@ __all__ = [
     "next_intervals",
     "optimize_policy",
     "pose",
+    "require_an_end",
+    "schedule_level",
+    "stated_fields",
+    "variables",
 ]

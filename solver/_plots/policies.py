@@ -1,5 +1,6 @@
 """Plots of a maintained system."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ from numpy.typing import ArrayLike
 
 from nhppgp import _checks as checks
 from nhppgp._maintenance import (
+    LETTERS,
+    LOGARITHMIC,
     VARIABLES,
     Costs,
     Policy,
@@ -17,13 +20,14 @@ from nhppgp._maintenance import (
     Surface,
     changed,
     pose,
+    schedule_level,
 )
 from nhppgp._model import Model
 from nhppgp._plots.style import COLOURS, axes, curve, finish
 
-_LABELS = dict(
-    zip(VARIABLES, ("first interval T", "preventive level M", "count factor k"), strict=True)
-)
+_LABELS = {name: f"{name.replace('_', ' ')} {letter}" for name, letter in LETTERS.items()}
+_STEPS = 14  # along each axis of the surface around an optimum
+_WIDE = 30  # a range of more than this ratio gets a logarithmic axis
 
 
 def one_defect_density(
@@ -74,22 +78,31 @@ def cost_surface(
 ) -> Axes:
     """The cost rate over one or two fields of the policy, such as ``first_interval=[...]``.
 
-    The values are rough, to about 0.1%, and ``policy`` is marked.
+    The values are rough, to about 0.1%, and ``policy`` is marked. Points at which the minimum
+    interval would exceed the first are left blank.
     """
     if not 1 <= len(values) <= 2:
         raise ValueError("give the values of one or two of " + ", ".join(VARIABLES))
     for name in values:
         checks.one_of("variable", name, VARIABLES)
+    if periodic and "min_interval" in values:
+        raise ValueError("min_interval cannot be varied when inspection is periodic")
     pose(model, threshold, policy)
     ax, surface = axes(ax), Surface(model, threshold, costs, "auto", seed=0)
 
     def cost(*point: float) -> float:
         changes = dict(zip(values, point, strict=True))
+        fields = vars(policy) | changes
+        if not periodic and fields["min_interval"] > fields["first_interval"] > 0:
+            return math.nan
         return surface(changed(policy, changes, periodic=periodic), fine=False).cost_rate
 
     grids = np.meshgrid(*(checks.array(name, each) for name, each in values.items()))
     rates = np.ma.masked_invalid(np.vectorize(cost)(*grids))
-    marked = [getattr(policy, name) for name in values]
+    if not rates.count():
+        raise ValueError("no policy here has min_interval <= first_interval and a cycle to follow")
+    own = vars(policy) | {"schedule_level": schedule_level(policy)}
+    marked = [own[name] for name in values]
     labels = [_LABELS[name] for name in values]
     if len(values) == 1:
         curve(grids[0], rates, xlabel=labels[0], ylabel="cost rate", ax=ax)
@@ -109,7 +122,7 @@ def cost_surface(
         )
         ax.figure.colorbar(filled, ax=ax, label="cost rate", ticks=steps)
         ax.set(xlabel=labels[0], ylabel=labels[1])
-    label = ", ".join(f"{_LABELS[name][-1]} = {getattr(policy, name):.4g}" for name in values)
+    label = ", ".join(f"{LETTERS[name]} = {own[name]:.4g}" for name in values)
     ax.plot(
         *marked,
         "*",
@@ -126,7 +139,10 @@ def cost_surface(
 def around_optimum(
     ax: Axes, model: Model, threshold: float, best: PolicyOptimum, costs: Costs, periodic: bool
 ) -> None:
-    values: dict[str, Any] = {
-        name: np.linspace(*ends, 14) for name, ends in list(best.bounds.items())[:2]
-    }
+    """The surface over the bounds of the first two variables."""
+    values: dict[str, Any] = {}
+    for axis, (name, (low, high)) in zip("xy", best.bounds.items(), strict=False):
+        wide = name in LOGARITHMIC and high > _WIDE * low
+        values[name] = np.geomspace(low, high, _STEPS) if wide else np.linspace(low, high, _STEPS)
+        ax.set(**{f"{axis}scale": "log" if wide else "linear"})
     cost_surface(model, threshold, best.policy, costs, periodic=periodic, ax=ax, **values)

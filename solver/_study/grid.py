@@ -5,9 +5,8 @@ import random
 from collections.abc import Iterator
 from typing import Any
 
-from nhppgp._maintenance import pose
 from nhppgp._study.scenario import Scenario
-from nhppgp._study.tasks import Task
+from nhppgp._study.tasks import Options, Task
 
 _TRIALS = 1_000  # points tried before a grid is given up: about a tenth of a second
 
@@ -21,16 +20,12 @@ def point_at(scenario: Scenario, index: int) -> dict[str, Any]:
     return {name: point[name] for name in varied}
 
 
-def require_a_valid_point(scenario: Scenario, task: Task) -> None:
+def require_a_valid_point(scenario: Scenario, task: Task, options: Options) -> None:
     """A mistake that every point shares is bad input, not a study of failures."""
     large, first = scenario.count() > _TRIALS, None
     for point in _trials(scenario):
-        each = scenario.changed(point)
-        try:
-            for part in task.needs:
-                getattr(each, part)
-            if large and "policy" in task.needs:  # a small study reports this point by point
-                pose(each.model, each.threshold, each.policy)
+        try:  # a small study reports point by point what only a thorough check would find
+            task.check(scenario.changed(point), options, large)
         except ValueError as error:
             first = first or error
         else:

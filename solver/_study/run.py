@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from nhppgp import _checks as checks
 from nhppgp._files import inert
 from nhppgp._laws import Intensity
-from nhppgp._maintenance import Costs, Policy
+from nhppgp._maintenance import Costs, Fields, stated_fields
 from nhppgp._model import Model
 from nhppgp._study.grid import point_at, require_a_valid_point
 from nhppgp._study.results import WITNESS, Cells, fingerprint, foreign, opened
@@ -45,7 +45,7 @@ def study(
     age: float = 0.0,
     defect_ages: Iterable[float] | None = None,
     thresholds: Iterable[float] | None = None,
-    policy: Policy | None = None,
+    policy: Fields = None,
     costs: Costs | None = None,
     output: str | os.PathLike[str] | None = None,
     jobs: int | None = None,
@@ -58,6 +58,7 @@ def study(
     ``grid`` maps the keys of a scenario, such as "c" or "preventive_level", to their values.
     ``task`` is "table", which needs ``times``, or "cost" or "optimum", which need ``policy`` and
     ``costs``; ``options`` go to ``estimate``, ``evaluate_policy`` or ``optimize_policy``.
+    ``policy`` may be a dict without the fields that the grid gives or that an optimum varies.
     ``levels``, ``age``, ``defect_ages`` and ``thresholds`` are as for ``Model.first_passage``.
 
     A point that fails gets a row with the status "failed" and a message. With ``output``, rows go
@@ -75,7 +76,8 @@ def study(
     if start.get("levels") == () and not (model.initial_defects or "initial_defects" in grid):
         del start["levels"]  # it changes nothing, so it must not change the study's label
     age = checks.non_negative("age", 0.0 if age is None else age)
-    base = Scenario.of(model, policy, costs, threshold=threshold, age=age or None, **start)
+    settings = start | stated_fields(policy) | {"threshold": threshold, "age": age or None}
+    base = Scenario.of(model, costs, **settings)
     scenario = base.changed(alternatives)
     options |= {} if times is None else {"times": times}
     return run_study(
@@ -117,14 +119,16 @@ def run_study(
     rows_per_point = len(options.get("times", [None]))
     if not 0 < total * rows_per_point <= MAX_ROWS:
         raise ValueError(f"a study has from 1 to {MAX_ROWS:,} rows, not {total * rows_per_point:,}")
-    require_a_valid_point(scenario, task)
+    require_a_valid_point(scenario, task, options)
 
     settings = {key: plain(key, value) for key, value in scenario.settings.items()}
     witnessed = has_function(scenario)
-    # "sweep" was once the default, and its rows meet the same tolerance as those of "auto".
-    stated = {key: value for key, value in options.items() if (key, value) != ("method", "sweep")}
+    stated = dict(options)
+    if name == "table" and options.get("method") == "sweep":
+        del stated["method"]  # it was once the default, and its rows meet the tolerance of "auto"
     label = fingerprint({"task": name, "settings": settings, "options": stated}, witnessed)
-    columns = [*task.columns, WITNESS] if witnessed else task.columns
+    results_columns = task.columns(options)
+    columns = [*results_columns, WITNESS] if witnessed else results_columns
     header = ["study", "point", *scenario.varied(), *columns, "status", "message"]
     varied_cells = slice(2, 2 + len(scenario.varied()))
 
@@ -145,7 +149,7 @@ def run_study(
     with opened(output, header, label, rows_per_point) as results:
         if max(results.points, default=0) >= total:
             raise foreign(output)
-        results.drop_damaged([column for column in task.columns if column not in _TEXT], labels)
+        results.drop_damaged([column for column in results_columns if column not in _TEXT], labels)
         if witnessed and (doubtful := unconfirmed(scenario, results.points)):
             with computed(doubtful) as outcomes:
                 for rows in outcomes:
@@ -172,7 +176,7 @@ def _run_point(
 ) -> list[Cells]:
     from threadpoolctl import threadpool_limits
 
-    columns = TASKS[name].columns
+    columns = TASKS[name].columns(options)
     scenario, watch = watched(scenario)
     try:
         with threadpool_limits(1):  # the same digits on any worker, and no fight for the cores

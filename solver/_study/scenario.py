@@ -158,12 +158,17 @@ class Scenario:
 
     @property
     def has_policy(self) -> bool:
-        return any(name in self.settings for name in names(Policy))
+        return any(value is not None for value in self.policy_fields.values())
 
     @property
     def policy(self) -> Policy:
         policy: Policy = self._build(Policy)
         return policy
+
+    @property
+    def policy_fields(self) -> dict[str, Any]:
+        """As much of a policy as is stated, which is all that a search needs."""
+        return {name: self.settings[name] for name in names(Policy) if name in self.settings}
 
     @property
     def costs(self) -> Costs:

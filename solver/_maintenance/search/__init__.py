@@ -1,6 +1,29 @@
 """The cheapest policy: a descent without derivatives on a cheap surface of cost rates."""
 
-from nhppgp._maintenance.search.optimize import VARIABLES, PolicyOptimum, optimize_policy
+from nhppgp._maintenance.search.optimize import PolicyOptimum, optimize_policy, require_an_end
+from nhppgp._maintenance.search.request import (
+    LETTERS,
+    USUAL,
+    VARIABLES,
+    Fields,
+    Request,
+    stated_fields,
+    variables,
+)
+from nhppgp._maintenance.search.space import LOGARITHMIC
 from nhppgp._maintenance.search.surface import Surface
 
-__all__ = ["VARIABLES", "PolicyOptimum", "Surface", "optimize_policy"]
+__all__ = [
+    "LETTERS",
+    "LOGARITHMIC",
+    "USUAL",
+    "VARIABLES",
+    "Fields",
+    "PolicyOptimum",
+    "Request",
+    "Surface",
+    "optimize_policy",
+    "require_an_end",
+    "stated_fields",
+    "variables",
+]

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 import scipy
 
-from nhppgp._maintenance.policy import Policy, changed
+from nhppgp._maintenance.policy import Policy
+from nhppgp._maintenance.search.space import Space, from_share, to_share
 from nhppgp._maintenance.search.surface import Surface
 from nhppgp.quadrature._types import Array
 
@@ -18,45 +18,19 @@ _NEAR = 1e-3
 _TIE = 2e-5  # cost rates this close are equal, for all the search can tell
 
 
-@dataclass(frozen=True)
-class Space:
-    """The unit cube as policies. The interval is spread on a logarithmic scale."""
-
-    base: Policy
-    ranges: dict[str, tuple[float, float]]
-    periodic: bool
-
-    def policy(self, point: Array) -> Policy:
-        values = {}
-        for (name, (low, high)), x in zip(self.ranges.items(), point.tolist(), strict=True):
-            stretch = name == "first_interval" and low > 0
-            value = low * (high / low) ** x if stretch else low + (high - low) * x
-            values[name] = high if x == 1 else min(max(value, low), high)
-        return changed(self.base, values, periodic=self.periodic)
-
-    def point(self, policy: Policy) -> Array:
-        """The point of the cube nearest to a policy."""
-        point = []
-        for name, (low, high) in self.ranges.items():
-            scale: Callable[[float], float] = math.log if name == "first_interval" else float
-            span = scale(high) - scale(low)
-            point.append((scale(getattr(policy, name)) - scale(low)) / span if span else 0.0)
-        return np.clip(point, 0.0, 1.0)
-
-
 class Search:
     """``limits`` are on unavailability and on the chance of failure; passing one is penalised."""
 
     def __init__(self, surface: Surface, space: Space, limits: Array, progress: Progress | None):
         self.space, self.limits = space, limits
         self._surface, self._progress = surface, progress
-        self._effort, self._best = 0.0, (True, math.inf, space.base, math.inf)
+        self._effort, self._best = 0.0, (True, math.inf, space.policy(space.start), math.inf)
 
     def globally(self) -> Array:
         """Cover the cube, descend roughly from a few good points far apart, and refine the best."""
         size = len(self.space.ranges)
         cover = scipy.stats.qmc.Sobol(size, rng=0).random(2 ** (size + 4))
-        points = sorted([self.space.point(self.space.base), *cover], key=self._score)
+        points = sorted([self.space.start, *cover], key=self._score)
         starts = points[:1]
         for point in points[1 : len(points) // 4]:
             if len(starts) < 3 and all(np.abs(point - start).max() > 0.3 for start in starts):
@@ -92,27 +66,24 @@ class Search:
     def near_optimal(self, best: Array) -> dict[str, tuple[float, float]]:
         """How far each variable can move from the best point, by bisection."""
         ceiling = self._score(best, fine=True) * (1 + _NEAR)
-        ranges = {}
-        for k, name in enumerate(self.space.ranges):
-            ends = []
-            for outside in (0.0, 1.0):
-                inside, trial = best[k], best[k] + np.clip(outside - best[k], -0.03, 0.03)
-                passed = False  # whether a point beyond the range is known
-                while abs(outside - inside) > (
-                    max(0.04 * abs(inside - best[k]), 1e-3) if passed else 0
-                ):
-                    if self._score(_moved(best, k, trial), fine=True) <= ceiling:
-                        inside = trial
-                    else:
-                        outside, passed = trial, True
-                    trial = (
-                        (inside + outside) / 2
-                        if passed
-                        else np.clip(3 * inside - 2 * best[k], 0, 1)
-                    )
-                ends.append(getattr(self.space.policy(_moved(best, k, inside)), name))
-            ranges[name] = ends[0], ends[1]
-        return ranges
+        policy = self.space.policy(best)
+        return {name: self._near(policy, name, ceiling) for name in self.space.ranges}
+
+    def _near(self, policy: Policy, name: str, ceiling: float) -> tuple[float, float]:
+        room, ends = self.space.room(name, policy), []
+        best = to_share(name, getattr(policy, name), *room)
+        for outside in (0.0, 1.0):
+            inside, trial = best, best + np.clip(outside - best, -0.03, 0.03)
+            passed = False  # whether a point beyond the range is known
+            while abs(outside - inside) > (max(0.04 * abs(inside - best), 1e-3) if passed else 0):
+                point = self.space.point(vars(policy) | {name: from_share(name, trial, *room)})
+                if self._score(point, fine=True) <= ceiling:
+                    inside = trial
+                else:
+                    outside, passed = trial, True
+                trial = (inside + outside) / 2 if passed else np.clip(3 * inside - 2 * best, 0, 1)
+            ends.append(from_share(name, float(inside), *room))
+        return ends[0], ends[1]
 
     def _violation(self, point: Array, fine: bool) -> float:
         """By how many e-folds the limits are passed."""

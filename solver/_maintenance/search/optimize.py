@@ -1,5 +1,6 @@
 """The cheapest policy: a coarse global search, local refinement, and an independent evaluation."""
 
+import contextlib
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -7,18 +8,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from nhppgp import _checks as checks
-from nhppgp._maintenance.cycle import Problem
-from nhppgp._maintenance.evaluate import PolicyEvaluation, evaluate_policy, pose
-from nhppgp._maintenance.methods import require_method
-from nhppgp._maintenance.policy import Costs, Policy, check_level
-from nhppgp._maintenance.search.descent import Progress, Search, Space
+from nhppgp._maintenance.evaluate import PolicyEvaluation, evaluate_policy, new_life, pose
+from nhppgp._maintenance.limits import TooLarge
+from nhppgp._maintenance.methods import METHODS
+from nhppgp._maintenance.policy import Costs, Policy
+from nhppgp._maintenance.search.descent import Progress, Search
+from nhppgp._maintenance.search.request import USUAL, Fields, Request
+from nhppgp._maintenance.search.space import Space
 from nhppgp._maintenance.search.surface import Surface
 from nhppgp._model import Model
-from nhppgp._survival import FirstPassage, Tolerance
+from nhppgp._survival import Tolerance
 from nhppgp.quadrature._estimate import ConvergenceError, Estimate
 
-VARIABLES = ("first_interval", "preventive_level", "count_factor")
-_OUTLIVING = 0.01  # the share of failures that come after the longest interval that is tried
+_MOST_WIDENINGS = 3  # by then a cycle holds more inspections than can be followed
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,10 +46,10 @@ class PolicyOptimum:
 def optimize_policy(
     model: Model,
     threshold: float,
-    policy: Policy,
+    policy: Fields,
     costs: Costs,
     *,
-    vary: Iterable[str] = ("first_interval", "preventive_level"),
+    vary: Iterable[str] = USUAL,
     bounds: Mapping[str, tuple[float, float]] | None = None,
     periodic: bool = False,
     max_unavailability: float | None = None,
@@ -60,8 +62,14 @@ def optimize_policy(
 ) -> PolicyOptimum:
     """Minimise the cost rate over the fields named in ``vary``; ``policy`` gives the others.
 
+    ``policy`` is a ``Policy``, or a dict of just the fields that are held, such as
+    ``{"min_interval": 1}``, or None if there are none. A value for a field that varies is only one
+    more point to try. With ``periodic``, the minimum interval follows T.
+
     By default T runs from ``min_interval`` to when 99% of systems have failed, M from the initial
-    level to the threshold, and k from 0.05 to 1. With ``periodic``, the minimum interval follows T.
+    level to the threshold, k from 0.05 to 1, ``min_interval`` up to T, and ``schedule_level`` from
+    a tenth of the way to the threshold to ten times the threshold.
+
     The limits hold for the final evaluation, its error included. ``method``, ``atol`` and ``rtol``
     are those of ``evaluate_policy``. ``progress(share_done, best_policy, its_cost_rate)`` is called
     as the search goes.
@@ -76,14 +84,20 @@ def optimize_policy(
             )
         ]
     )
+    request = Request.of(policy, threshold, vary, bounds, periodic)
+    checks.one_of("method", method, METHODS)
     surface = Surface(model, threshold, costs, method, checks.whole("seed", seed, 0))
-    problem = pose(model, threshold, policy, surface.life)
-    require_method(model, problem, method)
     levels = float(model.initial_level), float(checks.positive("threshold", threshold))
-    ranges = _ranges(problem, levels, vary, bounds or {}, periodic)
-    search = Search(surface, Space(policy, ranges, periodic), limits, progress)
+    require_an_end(model, threshold, request)
+    search = Search(surface, Space.of(request, surface.life, levels), limits, progress)
 
     point = search.globally()
+    for _ in range(_MOST_WIDENINGS if costs.inspection else 0):
+        if (wider := search.space.widened(search.space.policy(point))) is None:
+            break
+        search.space = wider
+        point = search.globally()
+    ranges = search.space.ranges
     for _ in range(4):
         best = search.space.policy(point)
         result = evaluate_policy(
@@ -97,7 +111,7 @@ def optimize_policy(
                 evaluation=result,
                 near_optimal=search.near_optimal(point),
                 bounds=ranges,
-                on_bound=tuple(name for name, x in zip(ranges, point, strict=True) if x in (0, 1)),
+                on_bound=tuple(name for name in ranges if getattr(best, name) in ranges[name]),
             )
         if not search.feasible(point):
             break
@@ -110,47 +124,9 @@ def optimize_policy(
     )
 
 
-def _ranges(
-    problem: Problem,
-    levels: tuple[float, float],
-    vary: Iterable[str],
-    bounds: Mapping[str, tuple[float, float]],
-    periodic: bool,
-) -> dict[str, tuple[float, float]]:
-    """The bounds of each variable, checked. ``levels`` are the initial one and the threshold."""
-    policy = problem.policy
-    vary = [vary] if isinstance(vary, str) else list(dict.fromkeys(vary))
-    for name in (*vary, *bounds):
-        checks.one_of("variable", name, VARIABLES)
-    if not vary or set(bounds) - set(vary):
-        raise ValueError("vary must name at least one variable, and each that has bounds")
-    ranges = {"preventive_level": levels, "count_factor": (0.05, 1.0)}
-    if "first_interval" in set(vary) - set(bounds):
-        longest = _longest_interval(problem)
-        shortest = min(policy.min_interval, longest / 50) if periodic else policy.min_interval
-        ranges["first_interval"] = float(shortest), longest
-    for name, stated in bounds.items():
-        ends = checks.sequence(f"the bounds of {name}", stated)
-        if len(ends) != 2 or ends[0] > ends[1]:
-            raise ValueError(f"the bounds of {name} must be a low and a high value, not {stated}")
-        ranges[name] = float(ends[0]), float(ends[1])
-    ranges = {name: ranges[name] for name in vary}
-    for corner in (0, 1):
-        check_level(Space(policy, ranges, periodic).policy(np.full(len(vary), corner)), levels[1])
-    return ranges
-
-
-def _longest_interval(problem: Problem) -> float:
-    """When nearly all failures have happened, and beyond the stated interval in any case."""
-    life, longest = FirstPassage(problem.life), 1.5 * problem.policy.first_interval
-
-    def rough_sf(t: float) -> float:
-        return float(life.estimate(t, atol=_OUTLIVING / 3))
-
-    never = rough_sf(math.inf) if problem.limit == 0 and problem.chain.c < 1 else 0.0
-    left = min(never + _OUTLIVING, 1.0)
-    if problem.swept:
-        return max(float(life.isf(left)), longest)
-    while rough_sf(longest) > left:  # an accurate quantile would take as long as the search
-        longest *= 1.5
-    return longest
+def require_an_end(model: Model, threshold: float, request: Request) -> None:
+    """Refuse a search among cycles that have no finite mean length, whatever their intervals."""
+    life, level = new_life(model, threshold), request.stated("preventive_level")
+    interval = life.chain.time_scale
+    with contextlib.suppress(TooLarge):
+        pose(model, threshold, Policy(interval, level[1] if level else threshold, interval), life)

@@ -9,6 +9,7 @@ from nhppgp._maintenance.evaluate import new_life, pose
 from nhppgp._maintenance.grid import Grid, supports
 from nhppgp._maintenance.ledger import Ledger, cycle_cost
 from nhppgp._maintenance.limits import TooLarge
+from nhppgp._maintenance.methods import require_method
 from nhppgp._maintenance.policy import Costs, Policy
 from nhppgp._maintenance.sampled import Particles
 from nhppgp._model import Model
@@ -38,6 +39,7 @@ class Surface:
                 problem = pose(
                     self._model, self._threshold, policy, self.life, self._costs.discount_rate
                 )
+                require_method(self._model, problem, self._method)
                 plain, discounted = self._ledger(problem, fine)
                 cost_rate = cycle_cost(discounted, self._costs) / discounted.length
                 outcome = Outcome(cost_rate, plain.downtime / plain.length, plain.failures)
