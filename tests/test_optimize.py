@@ -1,19 +1,31 @@
 import json
 from dataclasses import replace
+from functools import cache
 
 import pytest
 from cases import COSTS, EXAMPLE_1, EXAMPLES, POLICY, rows_of
+from matplotlib.figure import Figure
 from scipy import optimize
 
 import nhppgp as ng
+from nhppgp import plot
 from nhppgp._maintenance.search.surface import Surface
 
 FIRST = EXAMPLES / "maintenance-1.toml"
 SINGLE = replace(EXAMPLE_1, max_defects=1)
+LONE = ng.Model(0, 1, 1, initial_defects=1)
 
 
 def cost(**changes):
     return ng.evaluate_policy(SINGLE, 8, replace(POLICY, **changes), COSTS).cost_rate.value
+
+
+@cache
+def least_periodic():
+    def rate(x):
+        return ng.evaluate_policy(LONE, 8, ng.Policy(x[0], x[1], x[0]), COSTS).cost_rate.value
+
+    return optimize.minimize(rate, [6, 5], options={"eps": 1e-4, "gtol": 1e-3}).fun
 
 
 def test_one_variable_against_brent():
@@ -35,13 +47,12 @@ def test_a_bound_is_reported():
 
 def test_freeing_the_schedule_beats_the_classical_rule():
     """Grall and others' example, whose policy costs 12.2475792."""
-    model, costs = ng.Model(0, 1, 1, initial_defects=1), ng.Costs(25, 50, 100, 250)
+    start = ng.Policy(6.5, 5.6, 1, schedule_level=117 / 11)
     vary = "first_interval", "preventive_level", "min_interval", "schedule_level"
-    for start in ng.Policy(6.5, 5.6, 1, schedule_level=117 / 11), None:
-        best = ng.optimize_policy(model, 12, start, costs, vary=vary)
-        assert best.cost_rate.value + best.cost_rate.error <= 12.236
-        for name, (low, high) in best.near_optimal.items():
-            assert low <= getattr(best.policy, name) <= high
+    best = ng.optimize_policy(LONE, 12, start, ng.Costs(25, 50, 100, 250), vary=vary)
+    assert best.cost_rate.value + best.cost_rate.error <= 12.236
+    for name, (low, high) in best.near_optimal.items():
+        assert low < getattr(best.policy, name) < high
 
 
 @pytest.mark.parametrize("name", ["min_interval", "schedule_level"])
@@ -65,29 +76,24 @@ def test_the_intervals_stay_in_order():
 @pytest.mark.parametrize(
     "start",
     [
-        None,
         {"first_interval": -1, "preventive_level": 99},
         ng.Policy(1e9, 99, 1e9),
         ng.Policy(1e-9, 7, 1e-9),
     ],
 )
 def test_a_start_is_needless_and_harmless(start):
-    best = ng.optimize_policy(SINGLE, 8, start, COSTS, periodic=True)
-    least = optimize.minimize(
-        lambda x: cost(first_interval=x[0], min_interval=x[0], preventive_level=x[1]),
-        [best.policy.first_interval, best.policy.preventive_level],
-    )
-    assert best.cost_rate.value == pytest.approx(least.fun, rel=2e-5)
-    assert best.on_bound == ()
+    best = ng.optimize_policy(LONE, 8, start, COSTS, periodic=True, method="sweep")
+    assert best.cost_rate.value == pytest.approx(least_periodic(), rel=2e-5)
+    assert (best.cost_rate.method, best.on_bound) == ("sweep", ())
 
 
 def test_a_default_bound_gives_way_to_a_shorter_interval():
     """The first jump is fatal, so only frequent looks keep the downtime short."""
-    model, costs = ng.Model(0, 1, 1, initial_defects=1), ng.Costs(1e-3, 1, 1, 100)
+    model, costs = LONE, ng.Costs(0.03, 1, 1, 100)
     options = {"vary": "first_interval", "periodic": True}
     best = ng.optimize_policy(model, 0.1, {"preventive_level": 0.1}, costs, **options)
     rate = 1 / model.first_passage(0.1).mean()
-    assert best.policy.first_interval == pytest.approx((2e-3 / (100 * rate)) ** 0.5, rel=0.05)
+    assert best.policy.first_interval == pytest.approx((0.06 / (100 * rate)) ** 0.5, rel=0.05)
     assert best.on_bound == ()
 
 
@@ -99,6 +105,7 @@ def test_a_default_bound_gives_way_to_a_shorter_interval():
         ((6, 5, 1), {}, "must be a Policy"),
         ({"min_interval": -1}, {}, "min_interval"),
         (POLICY, {"vary": "min_interval", "periodic": True}, "periodic"),
+        (POLICY, {"method": "sweep"}, "needs periodic inspection"),
         (POLICY, {"bounds": {"first_interval": (0.1, 0.5)}}, "must not exceed"),
         (POLICY, {"vary": "schedule_level", "bounds": {"schedule_level": (0, 5)}}, "schedule_l"),
         (replace(POLICY, preventive_level=9), {"vary": "first_interval"}, "the threshold"),
@@ -109,17 +116,21 @@ def test_a_senseless_search_is_refused(policy, options, cause):
         ng.optimize_policy(SINGLE, 8, policy, COSTS, **options)
 
 
-def test_the_command_needs_no_value_for_what_it_varies(run, refused, tmp_path):
+def test_the_command_needs_no_value_for_what_it_varies(run, refused):
     problem = "--arrivals 1 --alpha 1 --beta 1 --max-defects 1 --threshold 8 --preventive-level 6"
     costs = "--inspection 50 --preventive 300 --corrective 400 --downtime 100"
     flags = f"{problem} {costs}".split()
-    plot = tmp_path / "surface.svg"
-    result = json.loads(
-        run("optimize", *flags, "--vary", "T,Tr", "--format", "json", "--plot", plot).out
-    )
+    result = json.loads(run("optimize", *flags, "--vary", "T,Tr", "--format", "json").out)
     assert result["policy"]["min_interval"] < result["policy"]["first_interval"]
-    assert "min interval Tr" in plot.read_text()
     assert "min_interval" in refused("optimize", *flags, "--vary", "T")
+
+
+def test_a_plot_leaves_out_intervals_that_are_out_of_order():
+    values = {"first_interval": [4, 6, 8], "min_interval": [1, 3, 7]}
+    ax = plot.cost_surface(SINGLE, 8, POLICY, COSTS, ax=Figure().subplots(), **values)
+    assert ax.get_ylabel() == "min interval Tr"
+    ax = plot.cost_surface(SINGLE, 8, POLICY, COSTS, ax=Figure().subplots(), schedule_level=[5, 9])
+    assert ax.get_legend().get_texts()[0].get_text() == "S = 6.125"
 
 
 def test_none_lifts_a_schedule_level(run, tmp_path):

@@ -14,6 +14,7 @@ from nhppgp._maintenance import (
     LOGARITHMIC,
     VARIABLES,
     Costs,
+    Effort,
     Policy,
     PolicyEvaluation,
     PolicyOptimum,
@@ -26,6 +27,7 @@ from nhppgp._model import Model
 from nhppgp._plots.style import COLOURS, axes, curve, finish
 
 _LABELS = {name: f"{name.replace('_', ' ')} {letter}" for name, letter in LETTERS.items()}
+_EFFORT = Effort(2**9)
 _STEPS = 14  # along each axis of the surface around an optimum
 _WIDE = 30  # a range of more than this ratio gets a logarithmic axis
 
@@ -95,7 +97,7 @@ def cost_surface(
         fields = vars(policy) | changes
         if not periodic and fields["min_interval"] > fields["first_interval"] > 0:
             return math.nan
-        return surface(changed(policy, changes, periodic=periodic), fine=False).cost_rate
+        return surface(changed(policy, changes, periodic=periodic), _EFFORT).cost_rate
 
     grids = np.meshgrid(*(checks.array(name, each) for name, each in values.items()))
     rates = np.ma.masked_invalid(np.vectorize(cost)(*grids))
@@ -110,7 +112,10 @@ def cost_surface(
     else:
         # Contours crowd towards the least cost, where the surface is flat.
         steps = np.unique(
-            [float(f"{x:.3g}") for x in rates.min() + np.ptp(rates) * np.linspace(0, 1, 12) ** 2.5]
+            [
+                float(f"{x:.3g}")
+                for x in rates.min() + np.ma.ptp(rates) * np.linspace(0, 1, 12) ** 2.5
+            ]
         )
         steps = steps if len(steps) > 1 else steps + np.array([0, 1])
         filled = ax.contourf(

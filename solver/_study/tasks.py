@@ -11,7 +11,7 @@ from nhppgp._maintenance import (
     USUAL,
     VARIABLES,
     PolicyEvaluation,
-    Request,
+    SearchRequest,
     evaluate_policy,
     figures,
     optimize_policy,
@@ -86,7 +86,7 @@ def _check_cost(s: Scenario, _: Options, thorough: bool) -> None:
 def _check_optimum(s: Scenario, options: Options, thorough: bool) -> None:
     model, threshold, _costs = s.model, s.threshold, s.costs
     search = {name: options[name] for name in ("vary", "bounds", "periodic") if name in options}
-    request = Request.of(s.policy_fields, threshold, **search)
+    request = SearchRequest.of(s.policy_fields, threshold, **search)
     if thorough:
         require_an_end(model, threshold, request)
 

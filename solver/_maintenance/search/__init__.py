@@ -6,21 +6,22 @@ from nhppgp._maintenance.search.request import (
     USUAL,
     VARIABLES,
     Fields,
-    Request,
+    SearchRequest,
     stated_fields,
     variables,
 )
 from nhppgp._maintenance.search.space import LOGARITHMIC
-from nhppgp._maintenance.search.surface import Surface
+from nhppgp._maintenance.search.surface import Effort, Surface
 
 __all__ = [
     "LETTERS",
     "LOGARITHMIC",
     "USUAL",
     "VARIABLES",
+    "Effort",
     "Fields",
     "PolicyOptimum",
-    "Request",
+    "SearchRequest",
     "Surface",
     "optimize_policy",
     "require_an_end",

@@ -12,8 +12,11 @@ from nhppgp._maintenance.evaluate import PolicyEvaluation, evaluate_policy, new_
 from nhppgp._maintenance.limits import TooLarge
 from nhppgp._maintenance.methods import METHODS
 from nhppgp._maintenance.policy import Costs, Policy
-from nhppgp._maintenance.search.descent import Progress, Search
-from nhppgp._maintenance.search.request import USUAL, Fields, Request
+from nhppgp._maintenance.search.descent import explore
+from nhppgp._maintenance.search.nearby import near_optimal
+from nhppgp._maintenance.search.objective import Objective, Progress
+from nhppgp._maintenance.search.polish import Polish
+from nhppgp._maintenance.search.request import USUAL, Fields, SearchRequest
 from nhppgp._maintenance.search.space import Space
 from nhppgp._maintenance.search.surface import Surface
 from nhppgp._model import Model
@@ -21,6 +24,8 @@ from nhppgp._survival import Tolerance
 from nhppgp.quadrature._estimate import ConvergenceError, Estimate
 
 _MOST_WIDENINGS = 3  # by then a cycle holds more inspections than can be followed
+_ATTEMPTS = 5  # at a policy whose final evaluation meets the limits
+_MARGIN = 1e-4  # by which the first attempt keeps within them; each further one trebles it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,22 +89,22 @@ def optimize_policy(
             )
         ]
     )
-    request = Request.of(policy, threshold, vary, bounds, periodic)
+    request = SearchRequest.of(policy, threshold, vary, bounds, periodic)
     checks.one_of("method", method, METHODS)
+    if method == "sweep" and not request.always_periodic:
+        raise ValueError(
+            "method 'sweep' needs periodic inspection: pass periodic=True or --periodic"
+        )
     surface = Surface(model, threshold, costs, method, checks.whole("seed", seed, 0))
     levels = float(model.initial_level), float(checks.positive("threshold", threshold))
     require_an_end(model, threshold, request)
-    search = Search(surface, Space.of(request, surface.life, levels), limits, progress)
+    space = Space.of(request, surface.life, levels)
+    objective = Objective(surface, space, limits * (1 - _MARGIN), progress)
 
-    point = search.globally()
-    for _ in range(_MOST_WIDENINGS if costs.inspection else 0):
-        if (wider := search.space.widened(search.space.policy(point))) is None:
-            break
-        search.space = wider
-        point = search.globally()
-    ranges = search.space.ranges
-    for _ in range(4):
-        best = search.space.policy(point)
+    polish = _search(objective, _MOST_WIDENINGS if costs.inspection else 0)
+    ranges = objective.space.ranges
+    for attempt in range(1, _ATTEMPTS + 1):
+        best = objective.space.policy(polish.point)
         result = evaluate_policy(
             model, threshold, best, costs, method=method, atol=atol, rtol=rtol, seed=seed
         )
@@ -109,14 +114,15 @@ def optimize_policy(
             return PolicyOptimum(
                 policy=best,
                 evaluation=result,
-                near_optimal=search.near_optimal(point),
+                near_optimal=near_optimal(objective, polish),
                 bounds=ranges,
                 on_bound=tuple(name for name in ranges if getattr(best, name) in ranges[name]),
             )
-        if not search.feasible(point):
+        if not polish.feasible:
             break
-        search.limits = search.limits * np.minimum(limits / worst, 1.0) ** 1.5
-        point = search.locally(point, step=0.01, fine=True)
+        shortfall = limits / np.maximum(worst, 1e-300) * (1 - _MARGIN * 3**attempt)
+        objective.limits = objective.limits * np.minimum(shortfall, 1.0) ** 1.2
+        polish.run()
     raise ConvergenceError(
         f"no policy within the bounds meets the limits: the nearest, {best}, has an unavailability "
         f"of {worst[0]:.3g} and a failure probability of {worst[1]:.3g}",
@@ -124,7 +130,21 @@ def optimize_policy(
     )
 
 
-def require_an_end(model: Model, threshold: float, request: Request) -> None:
+def _search(objective: Objective, widenings: int) -> Polish:
+    """The best policy, with shorter intervals allowed for as long as a default bound holds it."""
+    starts, rough = explore(objective)
+    polish = Polish(objective, starts, rough)
+    best = objective.space.policy(polish.run())
+    for _ in range(widenings):
+        if (wider := objective.space.widened(best)) is None:
+            break
+        objective.space = wider
+        polish = Polish(objective, [wider.point(vars(best))], rough)
+        best = wider.policy(polish.run())
+    return polish
+
+
+def require_an_end(model: Model, threshold: float, request: SearchRequest) -> None:
     """Refuse a search among cycles that have no finite mean length, whatever their intervals."""
     life, level = new_life(model, threshold), request.stated("preventive_level")
     interval = life.chain.time_scale

@@ -22,7 +22,7 @@ Ranges: TypeAlias = dict[str, tuple[float, float]]
 
 
 @dataclass(frozen=True)
-class Request:
+class SearchRequest:
     """``starts`` are the values stated for fields that vary. They are hints, and may be absurd."""
 
     vary: tuple[str, ...]
@@ -39,7 +39,7 @@ class Request:
         vary: Iterable[str] = USUAL,
         bounds: Mapping[str, tuple[float, float]] | None = None,
         periodic: bool = False,
-    ) -> "Request":
+    ) -> "SearchRequest":
         """The arguments of ``optimize_policy``, checked without solving anything."""
         vary, bounds = variables(vary), bounds or {}
         for name in bounds:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from nhppgp._maintenance.policy import Policy
-from nhppgp._maintenance.search.request import VARIABLES, Ranges, Request
+from nhppgp._maintenance.search.request import VARIABLES, Ranges, SearchRequest
 from nhppgp._survival import FirstPassage, Life
 from nhppgp.quadrature._types import Array
 
@@ -25,11 +25,11 @@ _SCHEDULE_SPAN = 10.0  # the schedule level runs from the threshold over this to
 class Space:
     """One coordinate for each of ``ranges``. That of the minimum interval ends at the first."""
 
-    request: Request
+    request: SearchRequest
     ranges: Ranges
 
     @classmethod
-    def of(cls, request: Request, life: Life, levels: tuple[float, float]) -> "Space":
+    def of(cls, request: SearchRequest, life: Life, levels: tuple[float, float]) -> "Space":
         """With default bounds where none are stated. ``levels``: the initial one, the threshold."""
         initial, threshold = levels
         ranges = {
@@ -112,7 +112,7 @@ def to_share(name: str, value: float, low: float, high: float) -> float:
     return (value - low) / (high - low)
 
 
-def _intervals(request: Request, life: Life) -> Ranges:
+def _intervals(request: SearchRequest, life: Life) -> Ranges:
     """The ranges of the two intervals, cut so that each value of one fits some of the other."""
     first, least = request.stated("first_interval"), request.stated("min_interval")
     chain, starts = life.chain, request.starts

@@ -2,18 +2,25 @@
 
 import contextlib
 import math
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 from nhppgp._maintenance.cycle import Problem
 from nhppgp._maintenance.evaluate import new_life, pose
 from nhppgp._maintenance.grid import Grid, supports
-from nhppgp._maintenance.ledger import Ledger, cycle_cost
+from nhppgp._maintenance.ledger import Ledger, cycle_cost, discounted_span
 from nhppgp._maintenance.limits import TooLarge
 from nhppgp._maintenance.methods import require_method
+from nhppgp._maintenance.periodic import Swept, is_affordable, is_periodic
 from nhppgp._maintenance.policy import Costs, Policy
 from nhppgp._maintenance.sampled import Particles
 from nhppgp._model import Model
+from nhppgp._survival import Tolerance
 from nhppgp.quadrature._estimate import ConvergenceError
+
+_CONVERGENCE = 0.7  # the noise falls about as the number of points to minus this
+_GRID_ORDER, _SWEPT = 3, Tolerance(rtol=1e-4)  # either gives about six digits
+_SMALL = 1_000  # defects times the barrier: past this a sweep takes longer than a fine sample
 
 
 class Outcome(NamedTuple):
@@ -22,32 +29,88 @@ class Outcome(NamedTuple):
     failure_probability: float
 
 
+class Effort(NamedTuple):
+    """How an outcome is computed. With ``exact``, sampling is only the last resort."""
+
+    points: int
+    exact: bool = False
+    replicate: int = 0
+
+    def scaled(self, factor: float, most: int) -> "Effort":
+        """The effort with about this factor less noise, and no fewer points."""
+        doublings = round(math.log2(max(factor, 1.0)) / _CONVERGENCE)
+        return Effort(min(self.points * 2**doublings, most))
+
+    def gain_over(self, other: "Effort") -> float:
+        """The noise of this effort over that of another."""
+        return float((other.points / self.points) ** _CONVERGENCE)
+
+
 class Surface:
-    """Outcomes without errors, at two resolutions. Every policy gets the same random points."""
+    """Outcomes without errors. Every policy gets the same random points for the same effort."""
 
     def __init__(self, model: Model, threshold: float, costs: Costs, method: str, seed: int):
         self.life = new_life(model, threshold)
         self._model, self._threshold, self._costs = model, threshold, costs
         self._method, self._seed = method, seed
-        self._known: dict[tuple[Policy, bool], Outcome] = {}
+        self._known: dict[tuple[Policy, Effort], Outcome] = {}
+        self._problem = lru_cache(maxsize=8)(self._pose)  # it keeps the sweeps of its policy
+        self._exact = cache(self._solve_exactly)
 
-    def __call__(self, policy: Policy, *, fine: bool) -> Outcome:
+    def __call__(self, policy: Policy, effort: Effort) -> Outcome:
         """The outcome, which is infinite for a policy past the limits on size."""
-        if (policy, fine) not in self._known:
+        if (policy, effort) not in self._known:
             outcome = Outcome(math.inf, math.inf, math.inf)
             with contextlib.suppress(TooLarge, ConvergenceError):
-                problem = pose(
-                    self._model, self._threshold, policy, self.life, self._costs.discount_rate
-                )
-                require_method(self._model, problem, self._method)
-                plain, discounted = self._ledger(problem, fine)
+                plain, discounted = self._solve(policy, effort)
                 cost_rate = cycle_cost(discounted, self._costs) / discounted.length
                 outcome = Outcome(cost_rate, plain.downtime / plain.length, plain.failures)
-            self._known[policy, fine] = outcome
-        return self._known[policy, fine]
+            self._known[policy, effort] = outcome
+        return self._known[policy, effort]
 
-    def _ledger(self, problem: Problem, fine: bool) -> Ledger:
-        if fine and self._method != "qmc" and supports(problem) and problem.limit > 0:
-            with contextlib.suppress(ConvergenceError):
-                return Grid(problem, 3).ledger
-        return Particles(problem, 2**14 if fine else 2**9, [self._seed, 2]).ledger
+    def is_exact(self, policy: Policy, *, at_any_price: bool) -> bool:
+        """Whether a method without noise serves this policy, about as quickly as sampling."""
+        with contextlib.suppress(TooLarge, ConvergenceError):
+            problem = self._problem(policy)
+            if at_any_price or not self._sweeps(problem) or _is_small(problem):
+                return self._exact(policy) is not None
+        return False
+
+    def floor(self, policy: Policy) -> float:
+        """A cost rate that the policy cannot beat: that of inspecting at its longest interval."""
+        interval, discount = policy.first_interval, self._costs.discount_rate
+        paid = self._costs.inspection * math.exp(-discount * interval)
+        return paid / float(discounted_span(interval, discount))
+
+    def _pose(self, policy: Policy) -> Problem:
+        problem = pose(self._model, self._threshold, policy, self.life, self._costs.discount_rate)
+        require_method(self._model, problem, self._method)
+        return problem
+
+    def _sweeps(self, problem: Problem) -> bool:
+        return self._method in ("auto", "sweep") and is_periodic(problem) and is_affordable(problem)
+
+    def _solve_exactly(self, policy: Policy) -> Ledger | None:
+        problem = self._problem(policy)
+        with contextlib.suppress(ConvergenceError):
+            if self._sweeps(problem):
+                return Swept(problem, self._costs, _SWEPT).ledger
+            if self._method != "qmc" and supports(problem) and problem.limit > 0:
+                return Grid(problem, _GRID_ORDER).ledger
+        return None
+
+    def _solve(self, policy: Policy, effort: Effort) -> Ledger:
+        problem = self._problem(policy)
+        # At c = 1 the sweep is about as quick as the smallest sample.
+        quick = problem.chain.c == 1 and self._sweeps(problem) and _is_small(problem)
+        if (effort.exact or quick) and (ledger := self._exact(policy)):
+            return ledger
+        seed = [self._seed, 2, effort.replicate]
+        return Particles(problem, effort.points, seed).ledger
+
+
+def _is_small(problem: Problem) -> bool:
+    chain = problem.chain
+    if chain.scatter.growth or chain.scatter.link:
+        return False
+    return chain.c == 1 or problem.crowd * chain.barrier <= _SMALL
