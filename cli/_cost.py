@@ -9,7 +9,7 @@ from nhppgp._maintenance import METHODS, figures
 from nhppgp._study import Scenario
 from nhppgp.cli import _options as options
 from nhppgp.cli._formats import Table
-from nhppgp.cli._output import Destination
+from nhppgp.cli._output import Destination, share_bar
 from nhppgp.cli._scenario_file import document
 
 FLAGS = options.MODEL | options.POLICY | options.COSTS
@@ -24,7 +24,9 @@ def accuracy_options(command: options.Command) -> options.Command:
     for option in (
         options.seed_option,
         click.option(
-            "--rtol", type=float, help="Relative tolerance.  [default: 1e-6 grid, 1e-4 qmc]"
+            "--rtol",
+            type=float,
+            help="Relative tolerance.  [default: 1e-8 sweep, 1e-6 grid, 1e-4 qmc]",
         ),
         click.option("--atol", type=float, help="Absolute tolerance of the cost rate."),
         click.option("--method", type=click.Choice(METHODS), default="auto"),
@@ -39,9 +41,9 @@ def accuracy_options(command: options.Command) -> options.Command:
 @options.output_options()
 def cost(scenario: Scenario, destination: Destination, **accuracy: Any) -> None:
     """Evaluate a policy: its long-run cost rate, its risks and its stationary law."""
-    result = evaluate_policy(
-        scenario.model, scenario.threshold, scenario.policy, scenario.costs, **accuracy
-    )
+    problem = scenario.model, scenario.threshold, scenario.policy, scenario.costs
+    with share_bar() as report:
+        result = evaluate_policy(*problem, progress=report, **accuracy)
     rows = evaluation_rows(result)
     for count, (value, error) in enumerate(
         zip(result.count_probabilities.tolist(), result.count_errors.tolist(), strict=True)
@@ -50,7 +52,10 @@ def cost(scenario: Scenario, destination: Destination, **accuracy: Any) -> None:
             rows.append({"quantity": f"count_probability_{count}", "value": value, "error": error})
     destination.send(
         Table.of_rows(
-            rows, styles=STYLES, notes=[note(result)], details=details(scenario, result, accuracy)
+            rows,
+            styles=STYLES,
+            notes=notes(scenario, result),
+            details=details(scenario, result, accuracy),
         )
     )
 
@@ -62,8 +67,14 @@ def evaluation_rows(result: PolicyEvaluation) -> list[dict[str, Any]]:
     ]
 
 
-def note(result: PolicyEvaluation) -> str:
-    return f"Method: {result.cost_rate.method}. {_ERRORS[result.cost_rate.error_kind]}"
+def notes(scenario: Scenario, result: PolicyEvaluation) -> list[str]:
+    lines = [f"Method: {result.cost_rate.method}. {_ERRORS[result.cost_rate.error_kind]}"]
+    if rate := scenario.costs.discount_rate:
+        lines.append(
+            f"Each cost rate is the discount rate, {rate:g}, times the present value of all such "
+            "costs from a new system on. The other figures are not discounted."
+        )
+    return lines
 
 
 def details(

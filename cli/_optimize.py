@@ -11,7 +11,7 @@ from nhppgp._study import Scenario
 from nhppgp.cli import _cost
 from nhppgp.cli import _options as options
 from nhppgp.cli._formats import Table
-from nhppgp.cli._output import Destination, progress_bar
+from nhppgp.cli._output import Destination, share_bar
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -70,11 +70,10 @@ def optimize(scenario: Scenario, destination: Destination, **settings: Any) -> N
 
     def report(share: float, policy: Policy, cost_rate: float) -> None:
         so_far.update(Scenario.of(policy).settings, cost_rate=cost_rate)
-        bar.set_description_str(f"best {cost_rate:.5g}", refresh=False)
-        bar.update(int(100 * share) - bar.n)
+        show(share, f"best {cost_rate:.5g}")
 
     try:
-        with progress_bar(total=100, bar_format="{desc} {bar} {percentage:3.0f}% {elapsed}") as bar:
+        with share_bar() as show:
             best = optimize_policy(*problem, progress=report, **settings)
     except KeyboardInterrupt:
         if not so_far:
@@ -105,7 +104,7 @@ def _table(scenario: Scenario, best: PolicyOptimum, settings: dict[str, Any]) ->
             str(row["quantity"]), (None, None)
         )
     notes = [
-        _cost.note(best.evaluation),
+        *_cost.notes(scenario, best.evaluation),
         "From near_low to near_high, with the others held, the cost is within 0.1% of the best.",
         *(
             f"{name} is on a bound of its range, {low:g} to {high:g}."

@@ -1,8 +1,9 @@
 """Where a command's results go. Files are checked before the work and written only after it."""
 
+import contextlib
 import io
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
 _SUFFIXES = {".csv": "csv", ".json": "json", ".md": "markdown", ".tex": "latex"}
 _SPREADSHEETS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _PICTURES = (".png", ".svg", ".pdf", ".eps", ".jpg", ".jpeg")
+
+_QUICK = 0.5  # seconds; work that ends sooner shows no bar
 
 
 @dataclass(frozen=True)
@@ -87,6 +90,19 @@ def progress_bar(**options: Any) -> Any:
     from tqdm import tqdm
 
     return tqdm(disable=None, leave=False, **options)
+
+
+@contextlib.contextmanager
+def share_bar() -> Iterator[Callable[..., None]]:
+    """A bar for work of unknown length. Gives ``report(share_done, label="")``."""
+    layout = "{desc} {bar} {percentage:3.0f}% {elapsed}"
+    with progress_bar(total=100, bar_format=layout, delay=_QUICK, miniters=0) as bar:
+
+        def report(share: float, label: str = "") -> None:
+            bar.set_description_str(label, refresh=False)
+            bar.update(int(100 * share) - bar.n)
+
+        yield report
 
 
 def _picture(draw: "Callable[[Axes], object]", kind: str) -> bytes:

@@ -1,6 +1,8 @@
 import json
+import re
+import sys
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import pytest
 from cases import COSTS, EXAMPLE_1, EXAMPLES, POLICY, rows_of
@@ -10,6 +12,7 @@ from scipy import optimize
 import nhppgp as ng
 from nhppgp import plot
 from nhppgp._maintenance.search.surface import Surface
+from nhppgp.cli import _output
 
 FIRST = EXAMPLES / "maintenance-1.toml"
 SINGLE = replace(EXAMPLE_1, max_defects=1)
@@ -186,6 +189,21 @@ def test_cost_command(run, refused):
     assert "first_interval" in refused("cost", EXAMPLES / "crack.toml")
     assert "study" in refused("cost", FIRST, "--c", "1,2")
     assert "preventive_level" in refused("optimize", FIRST, "--bounds", "M=1:9")
+
+
+def test_a_note_explains_a_discounted_cost_rate(run):
+    flags = "cost", FIRST, "--max-defects", 1
+    assert "present value" in run(*flags, "--discount-rate", 0.05).out
+    assert "present value" not in run(*flags).out
+
+
+def test_cost_shows_progress_on_a_terminal_only(run, monkeypatch):
+    monkeypatch.setattr(_output, "_QUICK", 0)
+    monkeypatch.setattr(_output, "progress_bar", partial(_output.progress_bar, mininterval=0))
+    flags = "cost", FIRST, "--min-interval", 6.6
+    assert run(*flags).err == ""
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert re.search(r"[1-9]\d*%", run(*flags).err)
 
 
 def test_reproduce_says_what_does_not_match(run):
