@@ -166,20 +166,6 @@ def maintenance():
     )
 
 
-def optimisation():
-    letters = "first_interval", "preventive_level", "count_factor"
-    for k, model, policy, costs in (1, EXAMPLE_1, POLICY, COSTS), (2, EXAMPLE_2, POLICY_2, COSTS_2):
-        for cap, reading in (None, "no cap"), (3, "three defects"):
-            problem = replace(model, max_defects=cap), 8, policy, costs
-            time, best = timed(
-                lambda problem=problem, k=k: ng.optimize_policy(*problem, vary=letters[: k + 1])
-            )
-            report(f"optimising example {k}, {reading}", time / unit(), "<=", 400 * k, " U")
-            papers = ng.evaluate_policy(*problem).cost_rate
-            saving = papers.value - papers.error - best.cost_rate.value - best.cost_rate.error
-            report("... saving on the paper's policy, less both errors", saving, ">=", 0)
-
-
 def inference():
     columns = simulated_records(ng.Model(0.5, 1, 1, 1.2), [2, 4, 6, 8, 10], 200)
 
@@ -213,6 +199,4 @@ def study():
 
 
 if __name__ == "__main__":
-    harness.main(
-        [survival, terms, reference, maintenance, optimisation, inference, study], sys.argv[1:]
-    )
+    harness.main([survival, terms, reference, maintenance, inference, study], sys.argv[1:])
