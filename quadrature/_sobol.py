@@ -1,6 +1,7 @@
 """Independent replications of scrambled Sobol points, and the interval they give."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 
 import numpy as np
 import scipy
@@ -26,7 +27,7 @@ def digitally_shifted(points: Array, rng: np.random.Generator, shape: tuple[int,
 
 
 def _cell_centres(digits: Integers) -> Array:
-    return np.asarray((digits + 0.5) / 2**_BITS)
+    return np.asarray((digits + 0.5) * 2.0**-_BITS)
 
 
 class Replications:
@@ -70,6 +71,14 @@ class Replications:
         return np.stack([engine.random(size) for engine in self._engines])
 
 
+@cache
+def _directions(bits: int) -> Integers:
+    """The digits of the points that span Sobol's first 2^bits: (coordinate, digit, point)."""
+    points = scipy.stats.qmc.Sobol(_NET_DIMENSION, bits=_BITS, scramble=False).random_base2(bits)
+    spanning = (points[2 ** np.arange(1, bits + 1) - 1] * 2**_BITS).astype(int)  # in Gray's order
+    return np.asarray(spanning.T[:, None] >> np.arange(_BITS)[:, None] & 1)
+
+
 class Net:
     """One scrambled Sobol net of ``size`` points, a power of two, handed out by coordinate.
 
@@ -79,20 +88,40 @@ class Net:
 
     def __init__(self, size: int, seed: Sequence[int]) -> None:
         self.rng, self._shuffler = np.random.default_rng(seed).spawn(2)
-        points = scipy.stats.qmc.Sobol(_NET_DIMENSION, bits=_BITS, rng=self.rng).random(size)
-        self._digits = np.ascontiguousarray((points.T * 2**_BITS).astype(np.int32))
-        self.reshuffle()
+        # Matoušek's scramble: each digit flips a random choice of those after it.
+        own = 1 << np.arange(_BITS)
+        flips = own | self.rng.integers(2**_BITS, size=(_NET_DIMENSION, _BITS)) & own - 1
+        directions = _directions(size.bit_length() - 1)
+        spanning = np.bitwise_xor.reduce(directions * flips[..., None], axis=1).astype(np.int32)
+        self._digits = np.zeros((_NET_DIMENSION, size), dtype=np.int32)
+        for k, point in enumerate(spanning.T):
+            np.bitwise_xor(self._digits[:, : 2**k], point[:, None], self._digits[:, 2**k : 2 << k])
+        self.reshuffle(size)
 
-    def reshuffle(self, size: int | None = None) -> None:
-        """Shift the digits afresh, and keep only the first ``size`` points."""
-        self._digits = self._digits[:, :size]
+    def reshuffle(self, size: int) -> None:
+        """Shift the digits afresh, and hand out only the first ``size`` points."""
+        self._size, self._first = size, 0
         self._shifts = self._shuffler.integers(2**_BITS, size=_NET_DIMENSION, dtype=np.int32)
         self.offset, self.chance = self._shuffler.random(2).tolist()  # two plain uniforms
 
+    def take(self) -> Array:
+        """Coordinate 0, after which the others move up by one until the next shuffle."""
+        column = self.column(0)
+        self._first += 1
+        return column
+
     def column(self, k: int) -> Array:
-        if k >= _NET_DIMENSION:
-            return self.rng.random(self._digits.shape[1:])
-        return _cell_centres(self._digits[k] ^ self._shifts[k])
+        k += self._first
+        return _cell_centres(self._digits[k, : self._size] ^ self._shifts[k])
+
+    def entries(self, points: Integers, coordinates: Integers) -> Array:
+        """One coordinate of each of these points."""
+        k = np.minimum(coordinates + self._first, _NET_DIMENSION - 1)
+        digits = self._digits.take(k * self._digits.shape[1] + points)
+        values = _cell_centres(digits ^ self._shifts.take(k))
+        past = np.flatnonzero(k == _NET_DIMENSION - 1)
+        values[past] = self.rng.random(len(past))
+        return values
 
 
 def half_width(samples: Array) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from nhppgp.quadrature._types import Array, Integers
+from nhppgp.quadrature._types import Array
 
 _NEARLY_UNDERFLOWING = 1e-300
 _DISTANCES = 1e-3 * 1.05 ** np.arange(400)
@@ -86,19 +86,6 @@ def log_poisson(n: ArrayLike, mean: ArrayLike) -> Array:
     with np.errstate(divide="ignore"):
         log_ratio = np.where(mean < k / 2, np.log(mean / k), np.log1p((mean - k) / k))
     return np.where(n == 0, -mean, log_peak + k * log_ratio - (mean - k))
-
-
-def poisson_inverse(mean: Array, p: Array) -> Integers:
-    """The least count n with P(N <= n) >= p, by a search upward from far in the lower tail."""
-    n = np.maximum(np.floor(mean - 7 * np.sqrt(mean)), 0).astype(int)
-    term = np.exp(special.xlogy(n, mean) - mean - special.gammaln(n + 1))
-    left, rows = p - term, np.arange(len(p))
-    while (going := (left > 0) & ((term > 1e-18) | (n[rows] < mean[rows]))).any():
-        rows = rows[going]
-        n[rows] += 1
-        term = term[going] * mean[rows] / n[rows]
-        left = left[going] - term
-    return np.asarray(n)
 
 
 def poisson_range(mean: float, size: float) -> tuple[int, int]:

@@ -2,9 +2,11 @@
 
 from typing import Protocol
 
-from nhppgp.quadrature._types import Array
+import numpy as np
 
-COUNT, MOMENT, LEADER = 2, 5, 6
+from nhppgp.quadrature._types import Array, Integers
+
+FIRST_ARRIVAL, COUNT, MOMENT, LEADER = 1, 2, 5, 6
 
 
 class Uniforms(Protocol):
@@ -13,12 +15,15 @@ class Uniforms(Protocol):
     def column(self, k: int, /) -> Array:
         """Their k-th coordinates."""
 
+    def entries(self, points: Integers, coordinates: Integers, /) -> Array:
+        """One coordinate of each of these points."""
 
-def rise(k: int) -> int:
+
+def rise(k: Integers) -> Integers:
     """The growth of the defect that is k-th most likely to pass M, from 0 on."""
-    return 2 * k + (k >= 1) + 2 * (k >= 2)
+    return np.asarray(2 * k + (k >= 1) + 2 * (k >= 2))
 
 
-def arrival(k: int) -> int:
-    """The time of an arrival: 0 for a system's first defect, and the others from 1 on."""
-    return rise(k) + 1
+def arrival(k: Integers) -> Integers:
+    """The time of the k-th arrival, from 0 on. A system's very first defect is not among these."""
+    return rise(k + 1) + 1

@@ -14,7 +14,7 @@ import numpy as np
 from nhppgp._maintenance.cycle import Problem
 from nhppgp._maintenance.sampled.interval import Interval, planned
 from nhppgp._maintenance.sampled.population import Population
-from nhppgp.quadrature._types import Array
+from nhppgp.quadrature._types import Array, Integers
 
 _SLOW = 8.0  # times a usual unit's cycle. Strides use plain random numbers, so few may take them
 _SHORTEST = 4  # a stride costs as much as three intervals
@@ -38,6 +38,9 @@ class _Plain:
     def column(self, _: int, /) -> Array:
         return self.rng.random(self.size)
 
+    def entries(self, points: Integers, _: Integers, /) -> Array:
+        return self.rng.random(len(points))
+
 
 def plan_strides(problem: Problem, population: Population, lengths: Array, left: float) -> Array:
     """How many intervals each system takes in its next step.
@@ -50,8 +53,7 @@ def plan_strides(problem: Problem, population: Population, lengths: Array, left:
         return strides
     slow, length = population.at(rows, population.weights[rows]), lengths[rows]
     shape = np.maximum(_OF_THE_GAP * (problem.limit - slow.largest) * slow.units.stretch, 1.0)
-    oldest = 0.0 if chain.ageing.steady else slow.defect_ages[:, 0]
-    span = chain.ageing.wait(oldest, shape / problem.rates(slow.counts))
+    span = chain.ageing.wait(slow.oldest, shape / problem.rates(slow.counts))
     can_grow = slow.counts < problem.most_defects
     arrivals = slow.units.pace * chain.law.expected(slow.ages, np.where(can_grow, span, 0.0))
     count = span / length / np.maximum(arrivals, 1.0)  # with about one arrival at most
@@ -65,9 +67,12 @@ def plan_strides(problem: Problem, population: Population, lengths: Array, left:
 
 
 def pass_over(
-    problem: Problem, rng: np.random.Generator, slow: Population, lengths: Array, strides: Array
-) -> Passed:
-    """An estimate of all that these systems meet within their strides."""
+    problem: Problem, rng: np.random.Generator, whole: Population, lengths: Array, strides: Array
+) -> Passed | None:
+    """An estimate of all that the systems meet within their strides, if any takes one."""
+    if not (rows := np.flatnonzero(strides > 1)).size:
+        return None
+    slow, lengths, strides = whole.at(rows, whole.weights[rows]), lengths[rows], strides[rows]
     points = _Plain(rng, len(lengths))
     skipped = np.floor(strides * rng.random(len(lengths)))
     approach = Interval(problem, points, slow, skipped * lengths)
@@ -81,6 +86,6 @@ def pass_over(
     drift = 3 / 4 * (lengths / due - 1) ** 2
     # A unit that is replaced on the way would by then have had shorter intervals.
     overrun = lengths / problem.policy.min_interval - 1
-    doubt = slow.masses @ (staying * drift + (1 - staying) * overrun)
+    doubt = (slow.masses * (staying * drift + (1 - staying) * overrun)).sum()
     risks = Interval(problem, points, there, due).score(there.masses)
     return Passed(visits, planned(problem, visits, due) + risks, float(doubt))

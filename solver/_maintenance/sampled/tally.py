@@ -29,12 +29,10 @@ class Tally:
 
     def record(self, population: Population) -> None:
         """Keep the levels of some of these visits."""
-        weights = population.masses
-        self._largest.append(self._some(weights, population.largest))
+        self._largest.append(self._some(population, np.arange(len(population.counts)), 0))
         for n, kept in self._levels.items():
-            if (here := population.counts == n).any():
-                levels = population.levels[here, :n] / population.units.stretch[here, None]
-                kept.append(self._some(weights[here], levels))
+            if (rows := np.flatnonzero(population.counts == n)).size:
+                kept.append(self._some(population, rows, n))
 
     def counts(self) -> Array:
         return self._counts[1:]
@@ -50,7 +48,12 @@ class Tally:
             np.r_[0.0, np.cumsum(weights[order])][np.searchsorted(largest[order], levels, "right")]
         )
 
-    def _some(self, weights: Array, levels: Array) -> Array:
-        stride = math.ceil(len(weights) / _KEPT)
-        some = slice(int(stride * self._rng.random()), None, stride)
-        return np.asarray(np.c_[stride * weights[some], levels[some]])
+    def _some(self, population: Population, rows: Integers, count: int) -> Array:
+        """An even sample of these rows, with so many levels each, or for 0 with the highest."""
+        stride = math.ceil(len(rows) / _KEPT)
+        rows = rows[int(stride * self._rng.random()) :: stride]
+        levels = population.highest[rows, None]
+        if count:
+            levels = population.defects.levels[population.firsts[rows, None] + np.arange(count)]
+        masses = stride * population.weights[rows] * population.units.importance[rows]
+        return np.hstack([masses[:, None], levels / population.units.stretch[rows, None]])

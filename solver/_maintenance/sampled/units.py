@@ -34,12 +34,14 @@ class Units(NamedTuple):
     importance: Array
 
     def at(self, rows: Integers) -> "Units":
-        return Units(*(each[rows] for each in self))
+        return Units(*(each.take(rows) for each in self))
 
 
 def draw_units(problem: Problem, for_arrivals: Array, for_growth: Array) -> Units:
     """Units from two independent uniform numbers each."""
     scatter = problem.chain.scatter
+    if not scatter:
+        return Units(*np.ones((3, len(for_growth))))
     pace, by_pace = _paces(problem, for_arrivals)
     own, by_own = _growth_factors(scatter.growth, for_growth)
     with np.errstate(over="ignore"):
