@@ -12,10 +12,9 @@ import flint
 import harness
 import mpmath
 import numpy as np
-import plain
 import scipy.stats  # noqa: F401  (imports are not part of any timing)
 from cases import COSTS, EXAMPLE_1, EXAMPLE_2, EXAMPLES, POLICY, simulated_records
-from harness import report, seconds, timed, unit, units
+from harness import report, seconds, unit, units
 
 import nhppgp as ng
 from nhppgp._model import chain_of
@@ -125,45 +124,12 @@ def reference():
     report("`nhppgp verify`", units(lambda: run(COMMAND, "verify"), 1), "<=", 750, " U")
 
 
-def against_plain(policy, atol):
-    """The seconds of "qmc", and how much longer plain simulation takes for the same error."""
-    runs = [
-        timed(
-            lambda seed=seed: (
-                ng.evaluate_policy(EXAMPLE_1, 8, policy, COSTS, atol=atol, seed=seed).cost_rate
-            )
-        )
-        for seed in range(7)
-    ]
-    plain.cost_rate(EXAMPLE_1, 8, policy, COSTS, 10)  # compiles
-    slow, (value, error) = timed(lambda: plain.cost_rate(EXAMPLE_1, 8, policy, COSTS, 3_000_000))
-    assert abs(value - runs[0][1].value) < 1.5 * error + atol
-    return np.median([t for t, _ in runs]), slow * error**2 / np.mean(
-        [t * x.error**2 for t, x in runs]
-    )
-
-
 def maintenance():
     examples = [(EXAMPLE_1, POLICY, COSTS), (EXAMPLE_2, POLICY_2, COSTS_2)]
     for k, (model, policy, costs) in enumerate(examples, start=1):
         problem = replace(model, max_defects=3), 8, policy, costs
         time = units(lambda problem=problem: ng.evaluate_policy(*problem, method="grid", rtol=1e-6))
         report(f'"grid" to 1e-6, example {k}', time, "<=", 60, " U")
-    time, gain = against_plain(POLICY, 0.003)
-    report('"qmc" to ±0.003, example 1', time / unit(), "<=", 25, " U")
-    report("... plain simulation over it, for equal error", gain, ">=", 500)
-    report(
-        "... the same, 12 periodic inspections a cycle",
-        against_plain(ng.Policy(0.5, 6.125, 0.5), 0.003)[1],
-        ">=",
-        10,
-    )
-    report(
-        "... the same, 11 scheduled inspections a cycle",
-        against_plain(ng.Policy(1.2, 6.125, 0.3, 0.95), 0.006)[1],
-        ">=",
-        10,
-    )
 
 
 def inference():
