@@ -1,3 +1,4 @@
+import itertools
 import json
 import re
 import sys
@@ -40,6 +41,32 @@ def test_one_variable_against_brent():
     assert best.on_bound == ()
     for end in best.near_optimal["first_interval"]:
         assert cost(first_interval=end) / brent.fun - 1 == pytest.approx(1e-3, rel=0.2)
+
+
+@pytest.mark.parametrize("discount_rate", [0, 0.2])
+@pytest.mark.parametrize("model", [SINGLE, LONE])
+def test_no_policy_beats_its_floor(model, discount_rate):
+    costs = ng.Costs(1, 30, 30, 0, discount_rate=discount_rate)
+    surface, shares = Surface(model, 8, costs, "auto", 0), []
+    for policy in POLICY, ng.Policy(0.5, 8, 0.5), ng.Policy(9, 0, 1), ng.Policy(30, 3, 30):
+        rate = ng.evaluate_policy(model, 8, policy, costs, rtol=1e-5).cost_rate.value
+        shares.append(surface.floor(policy) / rate)
+    assert 0.7 < max(shares) <= 1
+
+
+def test_a_rare_costly_failure_with_a_discount_in_any_units():
+    def best(time, level, money):
+        model = ng.Model(0, 1 / time, 1 / level, initial_defects=1)
+        prices = money, 10 * money, 1e7 * money, money / time
+        costs = ng.Costs(*prices, discount_rate=0.02 / time)
+        found = ng.optimize_policy(model, 25 * level, {"min_interval": time}, costs)
+        return found.cost_rate.value * time / money, model, found.policy, costs
+
+    rate, model, policy, costs = best(1, 1, 1)
+    assert best(1e-5, 1e4, 1e-6)[0] == pytest.approx(rate, rel=2e-5)
+    for name, factor in itertools.product(["first_interval", "preventive_level"], [0.98, 1.02]):
+        moved = replace(policy, **{name: factor * getattr(policy, name)})
+        assert ng.evaluate_policy(model, 25, moved, costs).cost_rate.value > rate
 
 
 def test_a_bound_is_reported():

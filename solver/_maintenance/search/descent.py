@@ -11,8 +11,9 @@ from nhppgp.quadrature._types import Array
 
 _GLANCE = Effort(2**7)  # for the cover: fewer points would save little time
 _COVER = {1: 32, 2: 64, 3: 64, 4: 128, 5: 128}  # points, by the number of variables
+_CLEARLY_WORSE = 1.25  # times the best so far: a policy known to cost more is not evaluated
 _STARTS, _APART = 3, 0.3  # descents start from this many of the best, this far from each other
-_ROUGH_NOISE, _MOST_ROUGH_POINTS = 1e-3, 2**11
+_ROUGH_NOISE, _MOST_ROUGH_POINTS = 2e-3, 2**11
 _FIRST_STEP, _LAST_STEP = 0.1, 0.02  # of a simplex, in the cube
 _STEPS = 25  # evaluations in a descent, for each variable
 _SAME_VALLEY = 0.06  # a descent this near to the end of a better one would only follow it
@@ -41,7 +42,7 @@ def _starts(objective: Objective) -> list[Array]:
     # Short intervals are the slowest to evaluate. They come last, to be ruled out by their floor.
     scored: list[tuple[float, int]] = []
     for k in np.argsort(floors, kind="stable").tolist():
-        if scored and floors[k] > 0 and math.log(floors[k]) > min(scored)[0]:
+        if scored and floors[k] > 0 and math.log(floors[k] / _CLEARLY_WORSE) > min(scored)[0]:
             break
         scored.append((objective.score(cover[k], _GLANCE), k))
     best, *others = (cover[k] for _, k in sorted(scored)[: len(cover) // 4])

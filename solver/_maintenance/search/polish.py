@@ -15,18 +15,21 @@ from nhppgp._maintenance.search.quadratic import Quadratics, Region
 from nhppgp._maintenance.search.surface import Effort
 from nhppgp.quadrature._types import Array
 
-_NOISE, _MOST_POINTS = 1e-4, 2**14  # the noise that is aimed at, relative to the cost
+_NOISE, _MOST_POINTS = 1.5e-4, 2**14  # the noise that is aimed at, relative to the cost
 _TRIALS = 6  # rough replicates that measure it
 _FIRST_RADIUS, _LONGEST_RADIUS, _SHORTEST_RADIUS = 0.03, 0.25, 1e-5  # in the cube
 _RISE = 1.5e-3  # of the cost at the rim, at first; a cubic term then moves the least by very little
-_LEAST_RISE = 4.0  # times the noise
-_MISFIT = 4e-5  # is allowed even without noise
+_FIRST_RISE, _LEAST_RISE = 10.0, 4.0  # times the noise, where that is more
+_MISFIT, _NOISY_MISFIT = 4e-5, 2.5  # what a good fit leaves: at least, and times the noise
+_STEEP = 10.0  # a gain of this many misfits is real, however poor the fit
 _TIE = 1e-5  # cost rates this close are equal, for all the search can tell
 _REUSED = 1.3  # known points count up to this many radii from the centre
 _SHRINKING, _GROWTH = 0.6, 2.0  # of an axis in one round, at most
 _SPARE = 1.5  # points for each coefficient of a quadratic
-_ROUNDS = 20
-_NEAR_A_FACE = 0.05
+_INSIDE = 0.7  # radii: a least point this near to the centre is interpolated, and so trusted
+_STEADY = 1.5  # a region that would grow by more than this has not yet seen enough
+_ROUNDS = 20  # at most; two or three are usual
+_NEAR_A_FACE = 0.05  # of the cube: within this, the bound itself is tried
 _BINDING = 1e-3  # a figure this near to its limit, relatively, is held by it
 
 
@@ -59,8 +62,9 @@ class Polish:
 
     def run(self) -> Array:
         """Refine the point. After a change of the limits, a second run goes on from the first."""
-        for _ in range(_ROUNDS):
-            if self._round() or np.linalg.norm(self._axes, 2) < _SHORTEST_RADIUS:
+        for _ in range(_ROUNDS if np.isfinite(self._logs(self.point)).all() else 0):
+            shaped = self.fit is not None  # the first region is a guess, and its fit only a start
+            if (self._round() and shaped) or np.linalg.norm(self._axes, 2) < _SHORTEST_RADIUS:
                 break
         if not self._binding(self._logs(self.point)).any():
             self._keep_what_is_better()
@@ -73,23 +77,26 @@ class Polish:
         if not np.isfinite(logs).all():
             self._keep_what_is_better()
             self._axes, self._reach = self._axes * _SHRINKING**2, self._reach * _SHRINKING**2
-            return not np.isfinite(self._logs(self.point)).all()
+            return False
         self.fit = fit = Quadratics(region, points, logs)
         least = fit.least(np.log(objective.limits))
         weights = np.r_[1.0, fit.prices()[1:] * self._binding(fit(least))]  # the Lagrangian
         noise, misfit = float(np.linalg.norm(self._noise @ weights)), fit.misfit(weights)
         gain = objective.score_of(fit(self.point)) - objective.score_of(fit(least))
 
-        fits = misfit <= max(2.5 * noise, _MISFIT)
+        fits = misfit <= max(_NOISY_MISFIT * noise, _MISFIT)
         if fits or gain > misfit:
             self.point = least
-        if not fits and gain < 10 * misfit:  # on a long way down, a poor fit still shows the way
+        if not fits and gain < _STEEP * misfit:
             self._reach *= _SHRINKING
-        rise = max(max(_RISE, 10 * noise) * self._reach**2, _LEAST_RISE * noise)
+        rise = max(max(_RISE, _FIRST_RISE * noise) * self._reach**2, _LEAST_RISE * noise)
         growth = self._reshape(fit.curvature(weights), rise, may_grow=fits or gain > 3 * misfit)
-        inside = np.linalg.norm(region.local(least)) < 0.7
-        settled = inside or (gain < max(_TIE, noise / 2) and growth < 1.5)
-        return bool(settled and (fits or misfit < 4 * noise >= rise))
+        inside = np.linalg.norm(region.local(least)) < _INSIDE
+        level = gain < max(_TIE, noise / 2) and growth < _STEADY
+        smallest = (
+            rise <= _LEAST_RISE * noise and misfit < rise
+        )  # a smaller one would see only noise
+        return bool((inside or level) and (fits or smallest))
 
     def _sample(self, region: Region) -> tuple[Array, Array]:
         """Enough points in and around the region for a fit, and their logarithms."""

@@ -77,10 +77,18 @@ class Surface:
         return False
 
     def floor(self, policy: Policy) -> float:
-        """A cost rate that the policy cannot beat: that of inspecting at its longest interval."""
-        interval, discount = policy.first_interval, self._costs.discount_rate
-        paid = self._costs.inspection * math.exp(-discount * interval)
-        return paid / float(discounted_span(interval, discount))
+        """A cost rate that the policy cannot beat, found without solving anything."""
+        costs = self._costs
+
+        def rate(price: float, every: float) -> float:
+            worth = math.exp(-costs.discount_rate * every)
+            return price * worth / float(discounted_span(every, costs.discount_rate))
+
+        least = rate(costs.inspection, policy.first_interval)
+        with contextlib.suppress(TooLarge, ConvergenceError):
+            if (cycle := _longest_mean_cycle(self._problem(policy))) < math.inf:
+                least += rate(min(costs.preventive, costs.corrective), cycle)
+        return least
 
     def _pose(self, policy: Policy) -> Problem:
         problem = pose(self._model, self._threshold, policy, self.life, self._costs.discount_rate)
@@ -107,6 +115,15 @@ class Surface:
             return ledger
         seed = [self._seed, 2, effort.replicate]
         return Particles(problem, effort.points, seed).ledger
+
+
+def _longest_mean_cycle(problem: Problem) -> float:
+    """The wait for a first defect, its growth to M as if alone, and one more interval; or inf."""
+    chain = problem.chain
+    if not (problem.swept and problem.starts_alike and chain.c >= 1):
+        return math.inf
+    wait = 0.0 if problem.initial else 1 / float(chain.expected(1.0))
+    return wait + (problem.limit + 1) / chain.alpha + problem.policy.first_interval
 
 
 def _is_small(problem: Problem) -> bool:
