@@ -1,6 +1,5 @@
 """The method "qmc": discounting, rare failure, units and threads."""
 
-import math
 from dataclasses import astuple, replace
 from importlib import import_module
 
@@ -97,8 +96,8 @@ def test_steering_toward_rare_failure_agrees_with_the_sweep(model):
 def test_steering_adds_no_bias_under_any_term(monkeypatch, terms):
     model = replace(ng.Model(0.5, 2, 1, 1.1), **terms)
     results = []
-    for rare in 0, math.inf:
-        monkeypatch.setattr(steered, "_RARE", rare)
+    for needed in False, True:
+        monkeypatch.setattr(steered, "needs_steering", lambda _, needed=needed: needed)
         policy = ng.Policy(2, 5, 1, 0.9, schedule_level=8)
         results.append(sampled(model, 12, policy, DISCOUNTED, rtol=2e-2))
     assert results[0].downtime != results[1].downtime

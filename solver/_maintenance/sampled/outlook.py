@@ -29,6 +29,7 @@ _OF_EFFORT, _OF_FIRST, _OF_LATE, _OF_DEPTH = 0.9, 0.7, 0.4, 0.6
 _STEEPEST = 30.0  # slope of a leaned time
 _DEEPEST = 1e-9  # chance of passing M that the largest level is pushed toward
 _REACH = 2.0  # times its mean rise: a level further from M than this is left alone
+_SMALL_STEP, _NO_BURST = 3.0, 0.5  # a shape, and a relative entropy
 
 
 class Outlook(NamedTuple):
@@ -45,6 +46,7 @@ class _Route(NamedTuple):
     shapes: Array  # A, with the arrivals that failure brings
     slopes: Array  # σ at that A
     effort: Array  # the σ that the arrivals are tilted by
+    surprise: Array  # the relative entropy of those arrivals
 
 
 @kernel
@@ -136,6 +138,17 @@ class Lookout:
         high = _OF_DEPTH * depth * within_reach * from_near / risks
         return Outlook(risks * staying, Tilt(more, zeros, zeros, zeros, high))
 
+    def is_ordinary(self) -> bool:
+        """Whether failure needs nothing unusual but the last rise, which is scored exactly.
+
+        Small steps often leave a level just under M, so it is enough that no burst is needed.
+        """
+        zeros, limit = self._zeros, self._problem.limit * self._population.units.stretch
+        routes = [self._route(zeros, zeros, self._lengths, zeros)]
+        if self._problem.limit:
+            routes.append(self._route_from(limit)[0])
+        return all(x.shapes.max() < _SMALL_STEP and x.surprise.max() < _NO_BURST for x in routes)
+
     def _shapes(self, wait: Array, length: Array) -> Array:
         """The leading defect's gain in an interval after this wait, without arrivals."""
         elapsed = self._problem.chain.ageing.elapsed(self._population.oldest + wait, length)
@@ -161,4 +174,4 @@ class Lookout:
         _likeliest(gaps, before, during, self._room, lasting, self._log_c, shapes, effort, surprise)
         risks = gamma_tails(shapes, gaps)[1] * np.exp(-surprise)
         slopes = np.maximum(shapes * (np.log(gaps) - np.log(shapes)), 0.0)
-        return _Route(risks, shapes, slopes, _OF_EFFORT * effort)
+        return _Route(risks, shapes, slopes, _OF_EFFORT * effort, surprise)

@@ -25,10 +25,10 @@ class Particles:
         self, problem: Problem, size: int, seed: Sequence[int], steered: int | None = None
     ) -> None:
         # These load Numba.
-        from nhppgp._maintenance.sampled.steered import is_rare, steered_risks
+        from nhppgp._maintenance.sampled.steered import needs_steering, steered_risks
         from nhppgp._maintenance.sampled.walk import Walk
 
-        self.is_steered = is_rare(problem)
+        self.is_steered = needs_steering(problem)
         walk = Walk(problem, size, seed, scored=not self.is_steered)
         self._tally, sampled = walk.tally, walk.totals
         if self.is_steered:

@@ -16,7 +16,7 @@ from nhppgp._maintenance.sampled.population import Population
 from nhppgp._maintenance.sampled.start import new_population, new_systems
 from nhppgp._maintenance.sampled.strides import pass_over, plan_strides
 from nhppgp._maintenance.sampled.units import draw_units
-from nhppgp._maintenance.sampled.walk import LIGHT, STEPS, too_many_inspections, unswept
+from nhppgp._maintenance.sampled.walk import STEPS, light_share, too_many_inspections, unswept
 from nhppgp.quadrature._sobol import Net
 from nhppgp.quadrature._types import Array, Integers
 
@@ -25,12 +25,15 @@ _UNSTEERED = 0.1  # the share that is resampled by weight alone, in case the out
 _SURVEYED = 16  # paces, and as many growth factors
 
 
-def is_rare(problem: Problem) -> bool:
-    """Whether failure looks rare enough for steering. No random number has a say in this."""
+def needs_steering(problem: Problem) -> bool:
+    """Whether failure looks rare, and its causes too. No random number has a say in this."""
     evenly = (np.arange(_SURVEYED) + 0.5) / _SURVEYED if problem.chain.scatter else np.full(1, 0.5)
     units = draw_units(problem, evenly.repeat(len(evenly)), np.tile(evenly, len(evenly)))
     new = new_systems(problem, units, np.zeros(len(units.pace)))
     lookout = Lookout(problem, new, np.full(len(new.ages), problem.policy.first_interval))
+    foreseeable = not problem.chain.scatter and (problem.steady or problem.chain.c == 1)
+    if foreseeable and lookout.is_ordinary():
+        return False
     return bool((new.masses * (lookout.now().risks + lookout.later().risks)).sum() < _RARE)
 
 
@@ -41,7 +44,7 @@ def steered_risks(problem: Problem, size: int, seed: Sequence[int]) -> Array:
     lengths, to_score = np.full(size, problem.policy.first_interval), unswept(problem, population)
     order: Integers = np.arange(size)
     strides: Array = np.ones(size)
-    peak = seen = 0.0
+    light, peak, seen = light_share(size), 0.0, 0.0
     for step in STEPS:
         lookout = Lookout(problem, population, lengths)
         now, later = lookout.now(), lookout.later()
@@ -52,7 +55,7 @@ def steered_risks(problem: Problem, size: int, seed: Sequence[int]) -> Array:
         whole, kept = seen + afterwards + 1e-300, weight / peak if step else 1.0
         if step:
             order = population.like_to_like(problem)
-            strides = plan_strides(problem, population, lengths, min(max(kept, LIGHT), 1.0))
+            strides = plan_strides(problem, population, lengths, min(max(kept, light), 1.0))
             to_score = strides == 1
             if passed := pass_over(problem, net.rng, population, lengths, strides):
                 totals += passed.totals
@@ -66,8 +69,8 @@ def steered_risks(problem: Problem, size: int, seed: Sequence[int]) -> Array:
         left = min(max(afterwards / whole, _UNSTEERED * kept), 1.0)
         rows, moved = _dealt(population, order, later.risks, size * left**0.75, net)
         interval = Interval(problem, net, moved, (strides * lengths)[rows], later.tilt.at(rows))
-        weights = moved.weights * interval.staying() * max(LIGHT / left, 1.0)
-        if left <= LIGHT * net.chance or weights.sum() < 1e-200:
+        weights = moved.weights * interval.staying() * max(light / left, 1.0)
+        if left <= light * net.chance or weights.sum() < 1e-200:
             return totals * [0, 0, 0, 1, 1]
         population = interval.inspected(weights)
         lengths = problem.intervals(population.counts, population.largest)

@@ -20,8 +20,15 @@ from nhppgp.quadrature._estimate import ConvergenceError
 from nhppgp.quadrature._sobol import Net
 from nhppgp.quadrature._types import Array, Integers, Mask
 
-LIGHT = 1e-4  # of the population's greatest weight: below this, Russian roulette may end it
 STEPS = range(4 * MAX_INSPECTIONS)
+
+
+def light_share(size: int) -> float:
+    """The share of a population's weight below which Russian roulette may end it.
+
+    Half of one system adds little to the spread, and spares a small population its long tail.
+    """
+    return max(0.5 / size, 1e-4)
 
 
 def too_many_inspections() -> ConvergenceError:
@@ -56,12 +63,13 @@ class Walk:
             weights *= _calibration(interval.counts, weights, problem.first_counts)
 
         peak = float(weights.sum())
+        light = light_share(size) * peak
         for _ in STEPS:
             weight = float(weights.sum())
-            if weight <= LIGHT * peak * net.chance:
+            if weight <= light * net.chance:
                 return
-            if weight < LIGHT * peak:
-                weights, weight = weights * (LIGHT * peak / weight), LIGHT * peak
+            if weight < light:
+                weights, weight = weights * (light / weight), light
             population = interval.inspected(weights)
             self.tally.count(interval.counts, population.masses * sampled)
 
