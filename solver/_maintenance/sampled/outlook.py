@@ -17,12 +17,17 @@ import numpy as np
 from nhppgp._maintenance.cycle import Problem
 from nhppgp._maintenance.sampled.population import Population
 from nhppgp._maintenance.sampled.tilts import Tilt
-from nhppgp.quadrature._compile import kernel
+from nhppgp.quadrature._compile import fused, kernel
 from nhppgp.quadrature._elementary import exp, log
 from nhppgp.quadrature._gamma_compiled import gamma_tails
 from nhppgp.quadrature._types import Array
 
 _SCAN_STEP, _SCAN_STEPS = 0.3, 40  # in the logarithm of the intensity
+# The scan takes blocks of systems, with each field at a fixed place: only then is it vectorised.
+_LANES, _FIELDS = 32, 10
+_GAP, _SHAPE, _BEFORE, _DURING, _ROOM, _LASTING = range(0, 6 * _LANES, _LANES)
+_BEST, _RAISED, _EFFORT, _SURPRISE = range(6 * _LANES, _FIELDS * _LANES, _LANES)
+_NEARLY_0 = 1e-5  # an exponent that has no effect, but can be divided by twice
 _FAINTEST, _VAST = 1e-200, 1e100  # keep risks, shapes and gaps from 0 and from overflow
 # Each tilt is only a share of the likeliest one, since too much of it costs more than too little.
 _OF_EFFORT, _OF_FIRST, _OF_LATE, _OF_DEPTH = 0.9, 0.7, 0.4, 0.6
@@ -49,49 +54,62 @@ class _Route(NamedTuple):
     surprise: Array  # the relative entropy of those arrivals
 
 
-@kernel
-def _likeliest(
-    gaps: Array,
-    before: Array,
-    during: Array,
-    room: Array,
-    lasting: Array,
-    within: float,
-    shapes: Array,
-    effort: Array,
-    surprise: Array,
-) -> None:
-    """Maximise log Q less the arrivals' relative entropy, and leave the shapes at that maximum.
+@fused
+def _tilted(
+    slope: float, before: float, during: float, room: float, lasting: float, within: float
+) -> tuple[float, float]:
+    """What arrivals tilted by this σ add to log A, and their relative entropy."""
+    more, early = slope * lasting, slope * within + math.copysign(_NEARLY_0, within)
+    factor, rise = exp(more), exp(early)
+    count = before * factor
+    faster = max(within, _NEARLY_0)  # a system that grows faster has less time for arrivals
+    count = min(log(1 + faster * count) / faster, room)
+    mean = (rise - 1) / early  # of exp(early × r), over the share r of the interval that is left
+    moment = (rise - mean) / early  # and of r times that
+    fitting = min(during, (room - count) / mean)
+    entropy = count * (more - 1 + 1 / factor) + fitting * (early * moment - mean + 1)
+    return min(lasting * count + within * fitting * moment, 200.0), entropy
 
-    So many arrivals are expected ``before`` and ``during`` the last interval, and one of each kind
-    adds ``lasting`` or at most ``within`` to log A. Chernoff's bound stands for Q.
-    """
-    for i in range(len(gaps)):
-        gap, shape, best = gaps[i], shapes[i], -math.inf
-        log_ratio, strongest = log(gap / shape), max(abs(lasting[i]), abs(within), 1e-9)
-        step = min(_SCAN_STEP / strongest / math.sqrt(1 + (before[i] + during[i]) / 8), gap / 12)
+
+@kernel
+def _scan(blocks: Array, within: float) -> None:
+    """Maximise log Q less the arrivals' relative entropy, with Chernoff's bound standing for Q."""
+    for b in range(len(blocks)):
+        x = blocks[b]
         for k in range(_SCAN_STEPS):
-            more, early = k * step * lasting[i], k * step * within
-            factor, rise, count = exp(more), exp(early), before[i] * exp(more)
-            if within > 0 and count > 0:  # a system that grows faster has less time for arrivals
-                count = log(1 + within * count) / within
-            count = min(count, room[i])
-            mean, moment = 1 + early / 2, 0.5 + early / 3  # of exp(early r), and of r times it
-            if abs(early) > 1e-3:
-                mean = (rise - 1) / early
-                moment = (rise - mean) / early
-            fitting = min(during[i], (room[i] - count) / mean)
-            entropy = count * (more - 1 + 1 / factor) + fitting * (early * moment - mean + 1)
-            folds = min(lasting[i] * count + within * fitting * moment, 200.0)
-            raised = shape * exp(folds)
-            rarity = gap - raised * (1 + log_ratio - folds) if raised < gap else 0.0
-            if -rarity - entropy > best:
-                best = -rarity - entropy
-                shapes[i], effort[i], surprise[i] = raised, k * step, entropy
-            if (
-                entropy >= -best or math.e * k * step > gap or strongest == 1e-9
-            ):  # σ is at most G / e
+            unsettled = 0
+            for i in range(_LANES):
+                gap, before, during = x[_GAP + i], x[_BEFORE + i], x[_DURING + i]
+                room, lasting, best = x[_ROOM + i], x[_LASTING + i], x[_BEST + i]
+                strongest = max(max(abs(lasting), abs(within)), _NEARLY_0)
+                step = _SCAN_STEP / (strongest * math.sqrt(1 + (before + during) / 8))
+                slope = k * min(step, gap / 12)
+                folds, entropy = _tilted(slope, before, during, room, lasting, within)
+                shape = max(x[_SHAPE + i] * exp(folds), _FAINTEST)
+                met = min(shape, gap)
+                value = met * (1 + log(gap / met)) - gap - entropy
+                if k == 0 or value > best:
+                    best = x[_BEST + i] = value
+                    x[_RAISED + i], x[_EFFORT + i], x[_SURPRISE + i] = shape, slope, entropy
+                can_gain = (entropy < -best) & (math.e * slope < gap)  # σ is at most G / e
+                unsettled += can_gain & (strongest > _NEARLY_0) & (room > 0)
+            if not unsettled:
                 break
+
+
+def _likeliest(given: list[Array], within: float) -> Array:
+    """The rows A, σ and entropy of the likeliest failure.
+
+    ``given`` holds G, A, the arrivals expected before and during the last interval, the room for
+    them, and what one before it adds to log A. One during it adds at most ``within``.
+    """
+    size = len(given[0])
+    blocks = np.zeros((-(-size // _LANES), _FIELDS, _LANES))
+    for field, values in enumerate(given):
+        whole = values if size % _LANES == 0 else np.resize(values, len(blocks) * _LANES)
+        blocks[:, field] = whole.reshape(-1, _LANES)
+    _scan(blocks.reshape(len(blocks), -1), within)
+    return blocks[:, -3:].transpose(1, 0, 2).reshape(3, -1)[:, :size].copy()
 
 
 class Lookout:
@@ -134,7 +152,7 @@ class Lookout:
 
         steepness = np.minimum(near.slopes / near.shapes, 1.0)  # about that of log Q in the level
         depth = np.log1p(steepness * np.sqrt(rises)) - steepness * np.log(passing + _DEEPEST)
-        within_reach = np.exp(-(np.minimum(gaps / (_REACH * (rises + 1)), 10.0) ** 4))
+        within_reach = np.exp(-np.square(np.minimum(gaps / (_REACH * (rises + 1)), 10.0) ** 2))
         high = _OF_DEPTH * depth * within_reach * from_near / risks
         return Outlook(risks * staying, Tilt(more, zeros, zeros, zeros, high))
 
@@ -170,8 +188,8 @@ class Lookout:
         barrier = self._problem.chain.barrier * self._population.units.stretch
         gaps, shapes = np.clip(barrier - level, 1e-3, _VAST), self._shapes(wait, length)
         before, during = (self._arrivals * span / self._lengths for span in (wait, length))
-        effort, surprise = np.zeros((2, len(gaps)))
-        _likeliest(gaps, before, during, self._room, lasting, self._log_c, shapes, effort, surprise)
+        given = [gaps, shapes, before, during, self._room, lasting]
+        shapes, effort, surprise = _likeliest(given, self._log_c)
         risks = gamma_tails(shapes, gaps)[1] * np.exp(-surprise)
         slopes = np.maximum(shapes * (np.log(gaps) - np.log(shapes)), 0.0)
         return _Route(risks, shapes, slopes, _OF_EFFORT * effort, surprise)

@@ -15,7 +15,8 @@ from nhppgp._maintenance.solutions import Runs
 
 _PILOT, _LARGEST = 2**9, 2**16  # systems in a replicate
 _PILOT_REPLICATES, _FEWEST_REPLICATES = 8, 16
-_DECAY = 1.5  # the variance of a replicate falls about as its size to minus this
+# The variance of a replicate falls about as its size to minus this, and more slowly if steered.
+_DECAY, _STEERED_DECAY = 1.5, 1.25
 _STEERED_WORK = 3.0  # of a steered system, over that of one that is neither steered nor scored
 _LOPSIDED = 16  # the most that one of the two populations is larger than the other
 # Work is counted in defects times inspections, over all systems.
@@ -77,21 +78,23 @@ def _plan(
         """Replicates of the pilot's size. Student's factor is a fifth smaller for more of them."""
         return len(runs) * (0.8 * min(excess(Runs("qmc", [*runs])), 1e9)) ** 2
 
-    def size_for(count: float) -> int:
-        doublings = math.floor(math.log2(max(count / _FEWEST_REPLICATES, 1.0)) / _DECAY)
+    def size_for(count: float, decay: float) -> int:
+        doublings = math.floor(math.log2(max(count / _FEWEST_REPLICATES, 1.0)) / decay)
         most = min(_LARGEST, _MAX_AT_ONCE / cost, _MAX_HELD / max(problem.crowd, 1.0))
         return int(_PILOT * 2 ** min(doublings, math.floor(math.log2(max(most / _PILOT, 1.0)))))
 
     by_plain, by_steered = needed(pilot), 0.0
-    size = steered = size_for(by_plain)
+    size = steered = size_for(by_plain, _DECAY)
     if pilot[0].is_steered:
         by_plain, by_steered = (needed(_varying(pilot, x)) for x in (slice(0, 2), slice(2, 5)))
         balance = (by_steered + 1e-9) / (by_plain + 1e-9) / _STEERED_WORK
+        if balance > 1:
+            size = size_for(by_plain + by_steered, _STEERED_DECAY)
         halvings = min(round(abs(math.log2(balance)) / (1 + _DECAY)), math.log2(_LOPSIDED))
         smaller = max(size >> int(halvings), _PILOT)
         size, steered = (smaller, size) if balance > 1 else (size, smaller)
     work = cost * (size + _STEERED_WORK * steered if pilot[0].is_steered else size)
-    count = by_plain * (_PILOT / size) ** _DECAY + by_steered * (_PILOT / steered) ** _DECAY
+    count = by_plain * (_PILOT / size) ** _DECAY + by_steered * (_PILOT / steered) ** _STEERED_DECAY
     return _Plan(size, steered, work, count) if count * work <= 10 * _MAX_WORK else None
 
 
