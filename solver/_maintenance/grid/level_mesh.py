@@ -27,6 +27,7 @@ class LevelMesh:
     def __init__(self, problem: Problem, order: int, splits: int = 1) -> None:
         self.order, self._basis, fine = order, basis(order), basis(2 * order)
         self._rule = basis(20 + 2 * order)  # integrates growth over a cell
+        self._onto_nodes = self._rule.weights[:, None] * self._lagrange(self._rule.nodes)
         coarse = base_edges(problem, order)
         parts = (np.linspace(*ends, splits + 1)[:-1] for ends in itertools.pairwise(coarse))
         self.edges: Array = np.concatenate([*parts, coarse[-1:]])
@@ -67,15 +68,17 @@ class LevelMesh:
             far = starts < low - _CLEARANCE * (high - low)
             near = (starts < high) & ~far
             masses[:, far, cell] = self._by_density(shapes[:, far], starts[far, None], low, high)
-            masses[:, near, cell] = self._by_parts(shapes[:, near], starts[near, None], low, high)
+            if near.any():
+                masses[:, near, cell] = self._by_parts(
+                    shapes[:, near], starts[near, None], low, high
+                )
         return masses.reshape(len(shapes), len(starts), len(self.nodes))
 
     def _by_density(self, shapes: Array, x: Array, low: float, high: float) -> Array:
         """A cell's masses from starts so far below it that the gamma density is smooth there."""
-        rule = self._rule
-        rise = low - x + (high - low) * rule.nodes
+        rise = low - x + (high - low) * self._rule.nodes
         density = np.exp(log_gamma_density(shapes[..., None], rise))
-        return density @ ((high - low) * rule.weights[:, None] * self._lagrange(rule.nodes))
+        return np.asarray((high - low) * (density @ self._onto_nodes))
 
     def _by_parts(self, shapes: Array, x: Array, low: float, high: float) -> Array:
         """The same from any start. Integration by parts puts the bounded P(a, d) in place of the
@@ -86,7 +89,8 @@ class LevelMesh:
         first = np.maximum(low - x, 0.0)
         rise = first + (high - x - first) * np.r_[0.0, spots, 1.0]
         local = (x + rise - low) / (high - low)
-        parts = b.at(local) @ slopes * (-np.r_[0, weights, 0] * (1 - local[:, :1]))[..., None]
-        parts[:, 0], parts[:, -1] = -self._lagrange(local[:, 0]), self._lagrange(local[:, -1])
+        values = b.at(local)
+        parts = values @ slopes * (-np.r_[0, weights, 0] * (1 - local[:, :1]))[..., None]
+        parts[:, [0, -1]] = values[:, [0, -1]] @ b.to_coefficients.T * [[-1.0], [1.0]]
         cdf = gamma_p(shapes.T[..., None], rise[:, None, :])  # (start, shape, spot)
         return np.asarray((cdf @ parts).transpose(1, 0, 2))
