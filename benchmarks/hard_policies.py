@@ -1,6 +1,5 @@
 """Seeded random policies where failure can be rare and very costly, and what is true of them."""
 
-import contextlib
 import math
 
 import numpy as np
@@ -14,8 +13,8 @@ FIGURES = ("cost_rate", "corrective_probability", "downtime")
 CAPS = (1, 2, None, 1, 2, None, 3, None)
 # Three defects at a high order take many seconds, so they get a lower preventive level.
 HIGHEST_LEVEL = {1: 150, 2: 50, 3: 12, None: 40}
-# The order, and the parts of each cell, of the grids that serve as truths. The first that fits.
-FINEST = {1: [(13, 2)], 2: [(10, 1), (9, 1)], 3: [(7, 1), (6, 1)]}
+# The order, and the parts of each cell, of the grids that serve as truths.
+FINEST = {1: (10, 2), 2: (8, 1), 3: (6, 1)}
 
 
 def hard_problem(seed, *, periodic, caps=CAPS):
@@ -67,15 +66,20 @@ def has_grid(model, threshold, policy, costs):
 
 
 def finest_grid(model, threshold, policy, costs):
-    """The figures on a finer grid than ``evaluate_policy`` takes, or None if there is none."""
+    """The figures on a finer grid than ``evaluate_policy`` mostly needs, or None if there is none.
+
+    Their errors hold only what no order would remove.
+    """
     problem = pose(model, threshold, policy, discount=costs.discount_rate)
-    for order, splits in FINEST[model.max_defects] if problem.limit else ():
-        with contextlib.suppress(ng.ConvergenceError):
-            plain, discounted = Grid(problem, order, splits).ledger
-            values = (
-                cycle_cost(discounted, costs) / discounted.length,
-                plain.failures,
-                plain.downtime,
-            )
-            return [ng.Estimate(value, 0.0, "estimate", "finest grid") for value in values]
-    return None
+    if not problem.limit:
+        return None
+    try:
+        grid = Grid(problem, *FINEST[model.max_defects])
+    except ng.ConvergenceError:  # past the size limit
+        return None
+    length = grid.ledger.discounted.length
+    values, errors = (
+        (cycle_cost(discounted, costs) / length, plain.failures, plain.downtime)
+        for plain, discounted in (grid.ledger, grid.doubt)
+    )
+    return [ng.Estimate(*x, "estimate", "finest grid") for x in zip(values, errors, strict=True)]

@@ -136,10 +136,12 @@ def rare_failures(count=200):
         grid = score.evaluate(seed, problem, "grid") if has_grid(*problem) else None
         if periodic:
             truth = score.evaluate(seed, problem, "sweep")
-            if problem[0].max_defects in (1, 2):
+            if problem[0].max_defects == 1:  # the finest grid is then the more accurate
                 score.compare(seed, '"sweep"', truth, finest_grid(*problem))
         elif grid:
             truth = finest_grid(*problem)
+            if truth and truth[0].value == grid[0].value:  # the call has gone as far itself
+                truth = None
         else:
             truth = score.evaluate(seed, problem, "qmc", rtol=TIGHTER_RTOL, seed=seed + count)
         score.compare(seed, '"grid"', grid, truth)
