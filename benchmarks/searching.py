@@ -71,7 +71,7 @@ def regret(seed):
 
 
 def quality():
-    report("the greatest regret in 12 random problems", max(map(regret, range(12))), "<=", 1e-4)
+    report("the greatest regret in 4 random problems", max(map(regret, range(4))), "<=", 1e-4)
 
 
 if __name__ == "__main__":

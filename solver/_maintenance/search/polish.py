@@ -15,10 +15,10 @@ from nhppgp._maintenance.search.quadratic import Quadratics, Region
 from nhppgp._maintenance.search.surface import Effort
 from nhppgp.quadrature._types import Array
 
-_NOISE, _MOST_POINTS = 1.5e-4, 2**14  # the noise that is aimed at, relative to the cost
+_NOISE, _MOST_POINTS = 1e-4, 2**14  # the noise that is aimed at, relative to the cost
 _TRIALS = 6  # rough replicates that measure it
 _FIRST_RADIUS, _LONGEST_RADIUS, _SHORTEST_RADIUS = 0.03, 0.25, 1e-5  # in the cube
-_RISE = 1.5e-3  # of the cost at the rim, at first; a cubic term then moves the least by very little
+_RISE = 1e-3  # of the cost at the rim, at first; a cubic term then moves the least by very little
 _FIRST_RISE, _LEAST_RISE = 10.0, 4.0  # times the noise, where that is more
 _MISFIT, _NOISY_MISFIT = 4e-5, 2.5  # what a good fit leaves: at least, and times the noise
 _STEEP = 10.0  # a gain of this many misfits is real, however poor the fit
