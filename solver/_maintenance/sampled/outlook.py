@@ -151,7 +151,9 @@ class Lookout:
         more = np.where(from_near >= from_usual, more_near, more_usual)
 
         steepness = np.minimum(near.slopes / near.shapes, 1.0)  # about that of log Q in the level
-        depth = np.log1p(steepness * np.sqrt(rises)) - steepness * np.log(passing + _DEEPEST)
+        hazard = 1 - rises / np.maximum(gaps, rises) + rises**-0.5  # of the rise
+        of_the_tail = np.minimum(steepness / np.minimum(hazard, 1.0), 1.0)
+        depth = np.log1p(steepness * np.sqrt(rises)) - of_the_tail * np.log(passing + _DEEPEST)
         within_reach = np.exp(-np.square(np.minimum(gaps / (_REACH * (rises + 1)), 10.0) ** 2))
         high = _OF_DEPTH * depth * within_reach * from_near / risks
         return Outlook(risks * staying, Tilt(more, zeros, zeros, zeros, high))
