@@ -48,10 +48,11 @@ def test_reference_values(case):
     [
         (ng.Model(0.7, 1, 1), 8, EVERY_3),
         (ng.Model(0.3, 1, 1, initial_defects=2), 32, ng.Policy(0.8, 6, 0.8)),
+        (ng.Model(ng.PowerLaw(2, 0.5), 1, 1), 6, ng.Policy(2.5, 6, 2.5)),
         (ng.Model(ng.Piecewise([4, 5], [0, 3, 0.8]), 1, 1), 5, ng.Policy(3, 0, 1)),
         (ng.Model(1, 1, 1, arrival_scatter=0.3), 6, ng.Policy(4, 3, 4)),
     ],
-    ids=["plain", "rare", "steps", "scatter"],
+    ids=["plain", "rare", "singular", "steps", "scatter"],
 )
 def test_the_closed_forms_agree_with_the_sweeps(model, threshold, policy, monkeypatch):
     closed = swept(model, threshold, policy, DISCOUNTED)

@@ -25,8 +25,11 @@ _AIMS = 1e-13, 1e-6  # the finest and the loosest relative error that a sweep ai
 _UNSEEN = 1e-3  # of the error allowed in a failure chance: what the first sweep may leave behind
 _UNSEEN_VISITS = 1e-5  # of its relative aim: the same for the sake of the visits
 _LOW_GUESS = 1e-3  # failure is seldom this much rarer than for one defect at M
-_ABSOLUTE_SERVES = 1e-12  # a smaller error in a share of failures needs a relative goal
+_ABSOLUTE_SERVES = 1e-13  # a smaller error in a share of failures needs a relative goal
+_ABSOLUTE_SAFETY = 20  # such a sweep reports about this many times its goal
+_LOOSEST_SHARE = 1e-4  # a looser goal saves nothing
 _RULE_ORDER = 30  # exact for a panel's polynomials, with as many degrees left for the discount
+_MISPLACED_SAFETY = 10  # the earliest arrivals are the likeliest to fail
 _HARMONIC = 10  # interval k may have this times k less than the error allowed in the whole sum
 
 
@@ -49,8 +52,9 @@ def _first_guess(unit: Unit) -> Array:
     chain, guess = unit.chain, Sums.of(flat := unit.blank())
     shape = chain.rate_range(0, int(unit.crowd))[0] * unit.interval
     risk = _LOW_GUESS * gamma_q(shape, chain.barrier - unit.limit + 1)
-    guess.visits[:] = unit.lone_visits()
-    guess.failures[:], guess.downtime[:] = risk, risk * unit.interval / 10
+    worth = unit.discounts(unit.interval)
+    guess.visits[:] = unit.lone_visits() * worth
+    guess.failures[:], guess.downtime[:] = risk * worth, risk * worth * unit.interval / 10
     return flat
 
 
@@ -59,49 +63,52 @@ class _Attempt:
 
     def __init__(self, unit: Unit, needed: Needed, guess: Array, caution: int) -> None:
         self._unit, self._needed, self._caution = unit, needed, caution
-        self._aim(guess)
-        depth = min(_UNSEEN * self._atol, _UNSEEN_VISITS * self._rtol)
+        self._guess, self._found = guess, unit.blank()
+        atol, rtol = self._aim(0.0)
+        depth = min(_UNSEEN * atol, _UNSEEN_VISITS * rtol)
         self._onward, self._unseen = None, depth
         if not unit.limit:  # no defect passes an inspection
             self._edges = unit.doubling_blocks(unit.still_new, depth)
             return
-        profiles = Profiles(unit.limit, unit.chain.barrier, unit.crowd, self._rtol)
-        goal = Goal("survival", self._rtol, caution=caution, depth=depth)
+        profiles = Profiles(unit.limit, unit.chain.barrier, unit.crowd, rtol)
+        goal = Goal("survival", rtol, caution=caution, depth=depth)
         self._onward = Onward(unit.chain, profiles, goal, partial(self._report, 0))
         self._edges, self._unseen = unit.blocks(self._onward.edges), self._onward.unseen
-        if not caution:
-            self._aim(self._better(guess))
+        self._guess = np.maximum(guess, self._without_arrivals())
 
     def sums(self) -> tuple[Array, Array]:
         unit = self._unit
-        value, error = lattice_sum(self._terms, self._edges, self._needed)
+        value, error = both = np.array(lattice_sum(self._terms, self._edges, self._needed))
         if unit.steady:
-            totals, doubts = Sums.of(value), Sums.of(error)
-            for column, discount in enumerate((0.0, unit.discount)):
-                if discount or not column:
-                    risks = self._risks(0.0, self._all_worn(discount), self._atol)
-                for sums, found in zip((totals, doubts), map(Sums.of, risks), strict=True):
-                    sums.failures[column] = found.failures[column]
-                    sums.downtime[column] = found.downtime[column]
+            risks = self._risks(0.0, self._all_worn(0.0), 1.0)
+            if unit.discount:  # every second column is a discounted one
+                risks[:, 1::2] = self._risks(0.0, self._all_worn(unit.discount), 1.0)[:, 1::2]
+            both += risks
+        if self._onward:
+            error += _MISPLACED_SAFETY * self._onward.misplaced * value
         return value, error + unit.at_most(self._unseen)
 
     def _report(self, stage: int, share: float) -> None:
         """The second stage takes about as long as the first, unless its starts come in sum."""
         self._unit.report(share if self._unit.steady else (stage + share) / 2)
 
-    def _aim(self, guess: Array) -> None:
-        """Set the errors to aim at in the chance of having failed, at any time in an interval."""
-        allowed = _MARGIN / _TIGHTENING**self._caution * self._needed(guess)
-        risks = Sums.of(allowed)
-        self._atol = min(risks.failures.min(), risks.downtime.min() / self._unit.interval)
-        self._rtol = float(np.clip((allowed[guess > 0] / guess[guess > 0]).min(), *_AIMS))
+    def _aim(self, age: float) -> tuple[float, float]:
+        """The absolute and the relative error to aim at in the chance of failing after this age."""
+        likely = np.maximum(self._guess, self._found / 2)  # two rules find most terms twice
+        allowed = _MARGIN / _TIGHTENING**self._caution * self._needed(likely)
+        risks, worth = Sums.of(allowed), np.maximum(self._unit.discounts(age), 1e-100)
+        atol = np.minimum(risks.failures, risks.downtime / self._unit.interval) / worth
+        rtol = (allowed[likely > 0] / likely[likely > 0]).min()
+        return float(atol.min()), float(np.clip(rtol, *_AIMS))
 
-    def _better(self, guess: Array) -> Array:
-        """The guess with the failures that would come without any further arrival."""
-        unit, worn = self._unit, self._all_worn(0.0)
-        better = Sums.of(flat := guess.copy())
-        better.failures[:] += worn.failing_alone(unit.chain, unit.interval)
-        better.downtime[:] += worn.failing_alone(unit.chain, unit.interval / 2) * unit.interval / 2
+    def _without_arrivals(self) -> Array:
+        """About the failures and downtime that would come without any further arrival."""
+        unit, sums = self._unit, Sums.of(flat := self._unit.blank())
+        for column, discount in enumerate((0.0, unit.discount)):
+            worn, half = self._all_worn(discount), unit.interval / 2
+            worth = unit.discounts(unit.interval)[column]
+            sums.failures[column] = worth * worn.failing_alone(unit.chain, unit.interval)
+            sums.downtime[column] = worth * worn.failing_alone(unit.chain, half) * half
         return flat
 
     def _terms(self, k: Array) -> tuple[Array, Array]:
@@ -119,7 +126,9 @@ class _Attempt:
             self._report(1, float(np.searchsorted(self._edges, k[0])) / len(self._edges))
             for row, age in enumerate(t.tolist()):
                 worn = self._worn([(t[[row]], np.ones(1))])
-                terms[:, row] += self._risks(age, worn, self._atol / (1 + _HARMONIC * k[row]))
+                risks = self._risks(age, worn, 1 / (1 + _HARMONIC * k[row]))
+                terms[:, row] += risks
+                self._found += risks[0]
         return terms[0], terms[1]
 
     def _all_worn(self, discount: float) -> Worn:
@@ -137,17 +146,24 @@ class _Attempt:
             return Worn(new, self._onward.passed(later), self._onward.profiles)
         return Worn(new)
 
-    def _risks(self, age: float, worn: Worn, atol: float) -> Array:
-        """The failures and downtime of an interval from this age on, and their errors."""
+    def _risks(self, age: float, worn: Worn, part: float) -> Array:
+        """The failures and downtime of an interval from this age on, and their errors.
+
+        These may take this ``part`` of what is allowed.
+        """
         unit, length = self._unit, self._unit.interval
-        risks = unit.blank(2)
+        risks, (atol, rtol) = unit.blank(2), self._aim(age)
+        atol *= part
         if (exposed := worn.exposed(unit.chain, age, length)) <= atol:
-            Sums.of(risks).failures[1], Sums.of(risks).downtime[1] = exposed, exposed * length
+            doubt, worth = Sums.of(risks[1]), unit.discounts(age)
+            doubt.failures[:], doubt.downtime[:] = exposed * worth, exposed * length * worth
             return risks
         if (share := atol / worn.mass) >= _ABSOLUTE_SERVES:
-            goal = Goal("failure", min(share, self._rtol), caution=self._caution)
+            goal = Goal(
+                "failure", min(share / _ABSOLUTE_SAFETY, _LOOSEST_SHARE), caution=self._caution
+            )
         else:
-            goal = Goal("failure", share, self._rtol, length / 2, self._caution)
+            goal = Goal("failure", share, rtol, length / 2, self._caution)
         curve = failure_after(unit.chain, age, worn, length, goal)
         edges = np.unique(
             np.r_[0.0, [x.end for x in curve.pieces], unit.discount_edges].clip(0, length)

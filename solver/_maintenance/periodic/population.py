@@ -54,7 +54,7 @@ def _averaged(unit: Unit, factor: Factor, power: float, needed: Needed) -> tuple
     mean, constant = 1 - power / shape, shape**power / special.poch(shape - power, power)
     rare = special.gammainccinv(shape, _RARE) / shape
     slow = factor.given(rare).toughest(_RARE).barrier / unit.chain.barrier
-    ceiling = constant * rare**power * unit.at_most(1.0, unit.lone_visits(max(slow, 1.0)))
+    ceiling = constant * rare**power * unit.at_most(1.0, max(slow, 1.0))
     solved = itertools.count()
 
     def evaluate(node: float, allowed: Array | None) -> tuple[Array, Array]:
@@ -78,6 +78,6 @@ def _averaged(unit: Unit, factor: Factor, power: float, needed: Needed) -> tuple
         value, error = sums_of(own, its_need)
         return weight * value, weight * error
 
-    typical = unit.at_most(1.0, unit.lone_visits())
+    typical = unit.at_most(1.0)
     step = step_for(float((needed(typical) / typical).min()))
     return average(rule, evaluate, lambda value, _: needed(value), ceiling, step)

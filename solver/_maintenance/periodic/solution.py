@@ -24,6 +24,7 @@ _LOOSEST = 1e-2
 _LEAST_FAILURE, _LEAST_DOWNTIME = 1e-12, 1e-15  # with relative accuracy; the second in units of T
 _SHARE = 0.3  # of the error allowed in a figure, for each of the sums in it
 _COUNT_SLACK = 10  # on the error of the visits, for those with one number of defects
+_FIRST_DEFECTS = 2  # that a cycle has even if its arrivals are slow
 _LEAST_LIMIT = 1e-100  # below this, M is as good as 0
 _MOST_WORK = 3e6  # Sylvester equations, or their like: about a minute
 
@@ -79,9 +80,8 @@ class Swept:
         self._progress, self._done = progress, 0.0
         limit = problem.limit if problem.limit >= _LEAST_LIMIT else 0.0
         interval = float(problem.policy.first_interval)
-        self._unit = Unit(
-            problem.chain, limit, interval, problem.discount, problem.crowd, self._report
-        )
+        crowd = min(problem.crowd + _FIRST_DEFECTS, problem.most_defects)
+        self._unit = Unit(problem.chain, limit, interval, problem.discount, crowd, self._report)
         self._kept = self._unit.discounts(interval)  # of a cost's worth, over one interval
         self._lost = -np.expm1(-interval * np.array([0.0, problem.discount]))
         self._span = discounted_span(interval, np.array([0.0, problem.discount]))

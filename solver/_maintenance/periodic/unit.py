@@ -64,11 +64,12 @@ class Unit:
     def lone_visits(self, stretch: float = 1.0) -> float:
         """The inspections that a defect can pass at the slowest rate, with M stretched so much."""
         slowest, _ = self.chain.rate_range(0, math.ceil(self.crowd))
-        return 1 + vanishing_shape(stretch * self.limit, 1e-3) / (slowest * self.interval)
+        shape = max(slowest * self.interval, 1e-300)
+        return min(1 + vanishing_shape(stretch * self.limit, 1e-3) / shape, stretch * _LONGEST)
 
-    def at_most(self, mass: float, visits: float = _LONGEST) -> Array:
+    def at_most(self, mass: float, stretch: float = 1.0) -> Array:
         """Bounds on what systems of this probability could still add to the sums."""
-        sums = Sums.of(flat := self.blank() + mass * visits)
+        sums = Sums.of(flat := self.blank() + mass * self.lone_visits(stretch))
         sums.failures[:], sums.downtime[:] = mass, mass * self.interval
         return flat
 

@@ -36,13 +36,15 @@ class Stride(NamedTuple):
     low: Step
     high: Step
     end: float
-    lost: float  # the probability dropped since time 0
+    dropped: float  # the probability left out as negligible since time 0
+    misplaced: float  # and that which an unresolved intensity may have moved
     crossings: int  # the cells solved since then
 
     def pieces(self, goal: Goal) -> list[Piece]:
         """A piece of each curve."""
         span, outputs = self.high.panel.span, (self.low.output, self.high.output)
-        return pieces_between(span, self.end, *outputs, self.lost, self.crossings, goal)
+        lost = self.dropped + self.misplaced
+        return pieces_between(span, self.end, *outputs, lost, self.crossings, goal)
 
 
 def march(
@@ -57,8 +59,13 @@ def march(
     return (stride.pieces(goal) for stride in strides((low, high), goal, horizon))
 
 
-def strides(orders: tuple[Equations, Equations], goal: Goal, horizon: float) -> Iterator[Stride]:
-    """The same for any equations of one chain, with all that each panel has solved."""
+def strides(
+    orders: tuple[Equations, Equations], goal: Goal, horizon: float, *, one_of_many: bool = False
+) -> Iterator[Stride]:
+    """The same for any equations of one chain, with all that each panel has solved.
+
+    ``one_of_many`` sweeps repays loading the compiled solver, however short it is.
+    """
     chain = orders[1].chain
     if chain.room is not None and goal.rtol and not goal.failure:
         # Nothing damps the equation at the cap, so its errors outlast far larger neighbours.
@@ -68,10 +75,10 @@ def strides(orders: tuple[Equations, Equations], goal: Goal, horizon: float) -> 
         for equations, order in zip(orders, goal.orders, strict=True)
     )
     ahead = chain.capped(float(chain.expected(horizon))) if horizon < math.inf else 0.0
-    low.compiled = high.compiled = tuning.LONG_CHAIN_AHEAD <= ahead < MAX_DEFECTS
+    low.compiled = high.compiled = one_of_many or tuning.LONG_CHAIN_AHEAD <= ahead < MAX_DEFECTS
     cells = _first_mesh(low, max(low.top, high.top))
     stops = [t for t in sorted({*chain.jumps(), goal.since}) if 0 < t < horizon] + [horizon]
-    t, clock, lost = 0.0, 0.0, orders[1].batch.omitted
+    t, clock, dropped, misplaced = 0.0, 0.0, orders[1].batch.omitted, 0.0
     alive, crossings, rejections = low.equations.started, 0, 0
     _, first_rate = chain.rate_range(alive.start, alive.start)
     width = tuning.FIRST_CROSSINGS * cells[-1].width / max(first_rate, 1e-290)
@@ -104,10 +111,11 @@ def strides(orders: tuple[Equations, Equations], goal: Goal, horizon: float) -> 
         assert isinstance(final, Step)
         low.front, high.front = trial.front, final.front
 
-        lost += final.lost + span.missed + 3 * goal.negligible
+        dropped += final.lost + 3 * goal.negligible
+        misplaced += span.missed
         crossings += len(trial.front.cells)
         end = stop if t + span.width >= stop * (1 - 2 * EPS) else t + span.width
-        yield Stride(trial, final, end, lost, crossings)
+        yield Stride(trial, final, end, dropped, misplaced, crossings)
         t, clock = end, clock + span.gain
         cells, alive = _next_mesh(low, trial.front)
 

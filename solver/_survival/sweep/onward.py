@@ -56,7 +56,6 @@ class Passed(NamedTuple):
     """Systems with a defect that an inspection lets pass, by arrivals from ``fewest`` on."""
 
     fewest: int
-    chances: Array
     series: Array  # d at a = 0, as ``Profiles`` holds it: (count, coefficient)
 
 
@@ -116,7 +115,8 @@ class Onward:
                 break
             report(1 - left)
         # A probability that was dropped from one b is interpolated to the others.
-        self.unseen = left + stride.lost * profiles.size
+        self.unseen = left + stride.dropped * profiles.size
+        self.misplaced = stride.misplaced  # as the members are scaled, this is a relative error
 
     def chances(self, t: Array) -> tuple[Array, Array]:
         """u at a = 0 by time and arrivals, and its errors, for times within one panel."""
@@ -140,12 +140,14 @@ class Onward:
         pairs = [self._panel_of(t[0]) for t, _ in rules]
         spans = [x.counts for pair in pairs for x in pair]
         fewest, stop = min(x.start for x in spans), max(x.stop for x in spans)
-        sums = np.zeros((2, stop, 1 + self.profiles.size))
+        sums = np.zeros((2, stop, self.profiles.size))
         for (t, weights), pair in zip(rules, pairs, strict=True):
             for total, outflow in zip(sums, pair, strict=True):
-                total[outflow.counts] += outflow.coefficients @ (outflow.polynomials(t) @ weights)
+                total[outflow.counts] += outflow.coefficients[:, 1:] @ (
+                    outflow.polynomials(t) @ weights
+                )
         low, high = (
-            Passed(fewest, total[fewest:, 0], self.profiles.series(total[fewest:, 1:], share))
+            Passed(fewest, self.profiles.series(total[fewest:], share))
             for total, share in zip(sums, (tuning.ROUGH_PROFILE, 1.0), strict=True)
         )
         return low, high

@@ -12,7 +12,7 @@ from scipy import special
 
 from nhppgp._survival.overshoot import Overshoot
 from nhppgp._survival.sweep import tuning
-from nhppgp.quadrature._special import gamma_q, vanishing_shape
+from nhppgp.quadrature._special import gamma_p, gamma_q, vanishing_shape
 from nhppgp.quadrature._types import Array
 
 
@@ -21,7 +21,8 @@ class Profiles:
 
     def __init__(self, limit: float, barrier: float, crowd: float, rtol: float) -> None:
         self._bend = 1 / (1 + crowd * special.exp1(barrier))  # where the chance stops being linear
-        self._low, self._top = _least_shape(barrier - limit), vanishing_shape(barrier, 1e-18)
+        self._barrier, self._low = barrier, _least_shape(barrier - limit)
+        self._top = vanishing_shape(barrier, tuning.FAILURE_TOP)
         self._ends = self._stretched(np.array([self._low, self._top]))
         sharpness = 1 + math.log1p(crowd) / tuning.CROWD_SHARPENING
         span = float(np.diff(self._ends)[0]) * sharpness + tuning.PROFILE_MARGIN
@@ -43,7 +44,22 @@ class Profiles:
         return np.asarray(values / self.scale @ self._to_series[:, : round(share * self.size)])
 
     def at(self, series: Array, b: Array) -> Array:
-        """The chances at any shapes."""
+        """The chances at any shapes.
+
+        Where no defect survives they are constant. A series is not quite, and would meet the
+        constant inflow of a sweep in a kink, so its last ripples are faded out.
+        """
+        survival = gamma_p(b, self._barrier)
+        faded = np.exp(-survival / tuning.RIPPLES_FADE)
+        return np.asarray(
+            (1 - faded) * self._summed(series, b) + np.outer(self.final(series), faded)
+        )
+
+    def final(self, series: Array) -> Array:
+        """The chances at a shape that nothing survives, which are those of the counts."""
+        return self._summed(series, np.array([self._top]))[:, 0]
+
+    def _summed(self, series: Array, b: Array) -> Array:
         b = np.minimum(b, self._top)
         x = np.interp(self._stretched(b), self._ends, [-1, 1])
         waves = np.cos(np.outer(self._degrees, np.arccos(x)))

@@ -4,6 +4,7 @@ Their d_n(t, 0; b), as a function of b, is the start w_n(0, b) of that chain.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -31,9 +32,13 @@ class Worn:
     def mass(self) -> float:
         return self.new + self._old
 
-    @property
+    @cached_property
     def _old(self) -> float:
-        return float(np.abs(self.passed[1].chances).sum()) if self.passed else 0.0
+        return float(np.abs(self.chances(self.passed[1])).sum()) if self.passed else 0.0
+
+    def chances(self, passed: Passed) -> Array:
+        """By arrivals. Taken from the series, they join the inflow at the top without a jump."""
+        return self.profiles.final(passed.series) if self.profiles else np.zeros(0)
 
     def exposed(self, chain: Chain, age: float, span: float) -> float:
         """The mass that has a defect by the end of a span, which is all that could fail in it."""
@@ -46,8 +51,8 @@ class Worn:
         if chain.gaps:
             failing = self.new * float(gamma_q(chain.rates(0) * span, chain.barrier))
         if self.passed and self.profiles:
-            fewest, chances, series = self.passed[1]
-            shapes = chain.rates(fewest + np.arange(len(chances))) * span
+            fewest, series = self.passed[1]
+            shapes = chain.rates(fewest + np.arange(len(series))) * span
             failing += float(np.trace(self.profiles.at(series, shapes)))
         return max(failing, 0.0)
 
@@ -100,12 +105,16 @@ def failure_after(chain: Chain, age: float, worn: Worn, span: float, goal: Goal)
 
     def equations(passed: Passed) -> Equations:
         fewest = 0 if worn.new else passed.fewest
-        ahead = (passed.fewest - fewest, int(not len(passed.chances)))
-        chances, series = np.pad(passed.chances, ahead), np.pad(passed.series, [ahead, (0, 0)])
+        ahead = (passed.fewest - fewest, int(not len(passed.series)))
+        chances, series = (
+            np.pad(worn.chances(passed), ahead),
+            np.pad(passed.series, [ahead, (0, 0)]),
+        )
         chances[0] += worn.new
         start = chances / worn.mass, worn.new / worn.mass, series / worn.mass
         counts = range(fewest, fewest + len(chances))
         return _Resumed(chain, Batch.of(chain), "failure", counts, *start, worn.profiles)
 
-    low, high = map(equations, worn.passed or [Passed(0, np.zeros(0), np.zeros((0, 1)))] * 2)
-    return Curve([stride.pieces(goal)[0] for stride in strides((low, high), goal, span)])
+    low, high = map(equations, worn.passed or [Passed(0, np.zeros((0, 1)))] * 2)
+    panels = strides((low, high), goal, span, one_of_many=age > 0 and bool(worn.passed))
+    return Curve([stride.pieces(goal)[0] for stride in panels])

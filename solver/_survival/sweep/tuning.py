@@ -88,11 +88,12 @@ RULE_REFINEMENT = 0.75  # the factor on that step for each further attempt
 
 # --- The batch of further shapes, for periodic inspection ---
 
-PROFILE_NODES = 0.3  # for each e-fold of the tolerance, and each unit of √b
+PROFILE_NODES = 0.38  # for each e-fold of the tolerance, and each unit of √b
 PROFILE_MARGIN = 1.0  # further such units
-CROWD_SHARPENING = 10  # e-folds in the number of defects that make a front twice as sharp
-ROUGH_PROFILE = 0.88  # the share of a series that the lower order keeps
+CROWD_SHARPENING = 20  # e-folds in the number of defects that make a front twice as sharp
+ROUGH_PROFILE = 0.92  # the share of a series that the lower order keeps
 LEAST_PROFILE = 1e-32  # a chance of failing within b that counts as none
+RIPPLES_FADE = 1e-13  # the survival below which a series gives way to its final value
 OVERSHOOT_ORDER = 18
 
 # --- Attempts ---
