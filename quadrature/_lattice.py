@@ -16,7 +16,8 @@ _ORDERS = 12, 16
 _LIGHT_ORDERS = 3, 5  # tried first on a block that adds little
 _LIGHT = 1e4  # times the error that a block may have
 _SHARE = 0.3  # of the error allowed, for the rules; the rest is for the terms themselves
-_MOST_BLOCKS = 600
+_STEEP = 3.0  # times the outer node's term: more at the end of a block is not resolved
+_MOST_SPLITS = 500
 
 
 @lru_cache(maxsize=256)
@@ -49,14 +50,15 @@ def lattice_sum(
 ) -> tuple[Array, Array]:
     """The sum from the first of the whole-number ``edges`` up to the last, and its error.
 
-    The terms must be defined between the numbers too. Blocks are halved until two rules agree to
-    what ``needed(sum)`` allows, or the blocks are too many.
+    The terms must be defined between the numbers too, and no peak inside a block may be so narrow
+    that it fits between two nodes. Blocks are halved until two rules agree to what ``needed(sum)``
+    allows, or the blocks are too many.
     """
     blocks: list[_Block] = []
     for first, stop in pairwise(edges.tolist()):
         light = blocks and (blocks[-1].value <= _LIGHT * _each_may_err(blocks, needed)).all()
         blocks.append(_summed(terms, first, stop, _LIGHT_ORDERS if light else _ORDERS))
-    while len(blocks) < _MOST_BLOCKS:
+    while len(blocks) < len(edges) + _MOST_SPLITS:
         allowed = _each_may_err(blocks, needed)
         rough = [(x.gap > allowed + 2 * x.own).any() for x in blocks]
         if not any(rough):
@@ -82,13 +84,14 @@ def _refined(terms: Terms, block: _Block) -> list[_Block]:
 
 
 def _summed(terms: Terms, first: float, stop: float, orders: tuple[int, int]) -> _Block:
-    def by(order: int) -> tuple[Array, Array]:
-        nodes, weights = lattice_rule(stop - first, order)
-        values, errors = terms(first + nodes)
-        return weights @ values, weights @ errors
-
-    if stop - first <= sum(orders):
-        value, own = by(sum(orders))
-        return _Block(first, stop, value, own, np.zeros_like(value), orders)
-    (rough, _), (value, own) = map(by, orders)
-    return _Block(first, stop, value, own, np.abs(value - rough), orders)
+    if (count := stop - first) <= sum(orders) + 2:
+        values, errors = terms(first + np.arange(count))
+        return _Block(first, stop, values.sum(0), errors.sum(0), np.zeros(values.shape[1]), orders)
+    (few, rough), (nodes, weights) = (lattice_rule(count, order) for order in orders)
+    values, errors = terms(first + np.r_[0.0, nodes, count - 1])
+    value = weights @ values[1:-1]
+    # Both rules miss what rises steeply beyond their outer nodes.
+    ends, outer = np.abs(values[[0, -1]]) - errors[[0, -1]], np.abs(values[[1, -2]])
+    unseen = (1 + nodes[0]) * np.maximum(ends - _STEEP * outer, 0.0).sum(axis=0)
+    gap = np.abs(value - rough @ terms(first + few)[0]) + unseen
+    return _Block(first, stop, value, weights @ errors[1:-1], gap, orders)

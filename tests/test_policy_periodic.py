@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from cases import COSTS, maintenance_of, references
 from numpy.testing import assert_allclose
+from scipy import special
 
 import nhppgp as ng
 from nhppgp._maintenance import figures
@@ -70,6 +71,22 @@ def test_replacing_at_failure_only_follows_from_the_life():
     assert result.mean_cycle_length.value == pytest.approx(length, rel=1e-9)
     assert result.corrective_probability.value == pytest.approx(1, rel=1e-8)
     assert result.downtime.value == pytest.approx(length - life.mean(), rel=1e-7)
+
+
+def test_the_few_systems_that_pass_a_first_inspection_are_not_overlooked():
+    wear = ng.Model(0, 192, 1, initial_defects=1)
+    length = swept(wear, 420, ng.Policy(1, 140, 1)).mean_cycle_length
+    exact = 1 + special.gammainc([192, 384], 140).sum()
+    assert abs(length.value - exact) <= length.error < 1e-3 * (exact - 1)
+
+
+def test_a_sudden_onset_after_a_long_wait_is_not_overlooked():
+    """Almost every cycle ends between the ages of 990 and 1010."""
+    model = ng.Model(ng.PowerLaw(1000, 700), 1, 1)
+    result, life = swept(model, 2, ng.Policy(1, 2, 1)), model.first_passage(2)
+    assert result.corrective_probability.value == pytest.approx(1, rel=1e-8)
+    length = 900 + life.sf(np.arange(900, 1030)).sum()
+    assert result.mean_cycle_length.value == pytest.approx(length, rel=1e-9)
 
 
 def test_a_failure_chance_of_1e_12_keeps_its_digits():

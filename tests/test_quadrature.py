@@ -213,3 +213,12 @@ def test_a_lattice_sum_finds_a_front_within_a_long_block():
 
     value, error = lattice_sum(terms, np.array([0.0, 1e4]), lambda total: 1e-11 * total)
     assert abs(value[0] - terms(np.arange(1e4))[0].sum()) <= error[0] + 1e-11 <= 1e-7
+
+
+def test_a_lattice_sum_finds_a_spike_at_the_end_of_a_block():
+    def terms(k):
+        values = np.exp(-50 * k)[:, None]
+        return values, 0 * values
+
+    value, error = lattice_sum(terms, np.array([0.0, 1e4]), lambda _: np.array([1e-9]))
+    assert abs(value[0] - 1) <= error[0] + 1e-15 <= 1e-9

@@ -19,6 +19,7 @@ Needed: TypeAlias = Callable[[Array], Array]  # from flat ``Sums`` to the errors
 _LISTED = 4 * MAX_CYCLE_DEFECTS  # counts of defects, where the limit is on those expected
 _LONGEST = 20 * MAX_INSPECTIONS  # the most inspections that a system with a defect still passes
 _FIRST_BLOCK = 28  # inspections, which is about what a rule for their sum would cost
+_STEEPEST_FALL = 1e-4
 _DISCOUNT_FOLDS = np.array([8.0, 20, 40, 80, 160])  # of δ t: no rule has to span more than these
 
 
@@ -101,11 +102,17 @@ class Unit:
         return np.union1d(edges, further[further < edges.max()])
 
     def doubling_blocks(self, left: Callable[[float], Array | float], depth: float) -> Array:
-        """Blocks that double after each jump, until the chance ``left`` is below ``depth``."""
-        times, since = [self.interval], 0.0
+        """Blocks that double after each jump, until the chance ``left`` is below ``depth``.
+
+        No long block holds a steep fall of that chance, so none hides a peak of the failures.
+        """
+        times, since, shortest = [self.interval], 0.0, _FIRST_BLOCK * self.interval
         jumps = [*self.chain.jumps(), math.inf]
-        while left(t := times[-1]) > depth:
+        while (chance := left(t := times[-1])) > depth:
             while jumps[0] <= t:
                 since = jumps.pop(0)
-            times.append(min(t + max(t - since, _FIRST_BLOCK * self.interval), jumps[0]))
+            end = min(t + max(t - since, shortest), jumps[0])
+            while end - t > max(shortest, 1e-9 * t) and left(end) < _STEEPEST_FALL * chance:
+                end = (t + end) / 2
+            times.append(end)
         return self.blocks(times)
