@@ -4,7 +4,7 @@ BIN := .venv/bin
 FOLDERS := $(shell find solver quadrature validation cli -type d -not -name __pycache__)
 INSTALL := $(BIN)/python -m pip install --quiet --config-settings editable_mode=strict --editable
 
-.PHONY: table test lint bench accuracy figures clean
+.PHONY: table test lint docs bench accuracy figures clean
 
 table: .venv/installed
 	@$(BIN)/nhppgp table examples/maintenance-1.toml --times 0:15:1
@@ -16,6 +16,13 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p nhppgp
+
+# Any warning fails the build: a broken link, a page outside the navigation, a bad docstring.
+docs: .venv/installed-docs
+	rm -rf build/site build/doctrees
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --conf-dir docs/site \
+		--doctree-dir build/doctrees docs build/site
+	@echo "The manual is at build/site/index.html"
 
 # Benchmarks share the tests' reference cases. GROUPS picks some, as in GROUPS=survival, and
 # SCRIPT another file of benchmarks/, as in SCRIPT=fitting.
@@ -40,6 +47,6 @@ $(BIN)/python:
 	$(INSTALL) .
 	@touch $@
 
-.venv/installed-dev: pyproject.toml $(FOLDERS) | $(BIN)/python
-	$(INSTALL) ".[dev]"
+.venv/installed-%: pyproject.toml $(FOLDERS) | $(BIN)/python
+	$(INSTALL) ".[$*]"
 	@touch $@ .venv/installed
