@@ -110,7 +110,7 @@ def _by_levels(
             if method == "grid" and not solved:
                 raise
     if method != "grid":
-        yield replicates(problem, seed, excess)
+        yield replicates(problem, seed, excess, progress)
 
 
 def _first_good(attempts: Iterator[Runs], excess: Excess) -> Runs:
