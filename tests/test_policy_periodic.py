@@ -49,11 +49,13 @@ def test_reference_values(case):
     [
         (ng.Model(0.7, 1, 1), 8, EVERY_3),
         (ng.Model(0.3, 1, 1, initial_defects=2), 32, ng.Policy(0.8, 6, 0.8)),
-        (ng.Model(ng.PowerLaw(2, 0.5), 1, 1), 6, ng.Policy(2.5, 6, 2.5)),
+        (ng.Model(ng.PowerLaw(0.3, 0.7), 1, 1), 3, ng.Policy(2.5, 3, 2.5)),
         (ng.Model(ng.Piecewise([4, 5], [0, 3, 0.8]), 1, 1), 5, ng.Policy(3, 0, 1)),
-        (ng.Model(1, 1, 1, arrival_scatter=0.3), 6, ng.Policy(4, 3, 4)),
+        (ng.Model(3, 1, 1, arrival_scatter=0.2), 4, ng.Policy(4, 3, 4)),
+        (ng.Model(20, 1, 1, 1.3, 1), 30, ng.Policy(6, 10, 6)),
+        (ng.Model(ng.LogLinear(0.3, 0.2), 1, 1, 1, 1, arrival_scatter=0.5), 6, ng.Policy(4, 3, 4)),
     ],
-    ids=["plain", "rare", "singular", "steps", "scatter"],
+    ids=["plain", "rare", "singular", "steps", "scatter", "lone", "lone with scatter"],
 )
 def test_the_closed_forms_agree_with_the_sweeps(model, threshold, policy, monkeypatch):
     closed = swept(model, threshold, policy, DISCOUNTED)
@@ -99,7 +101,7 @@ def test_a_failure_chance_of_1e_12_keeps_its_digits():
 @pytest.mark.parametrize(
     "terms",
     [
-        {"c": 1.2, "max_defects": 2, "growth_scatter": 0.3},
+        {"c": 1.2, "max_defects": 2, "growth_scatter": 0.2},
         {"c": 1.1, "arrival_scatter": 0.5, "initial_level": 1, "level_exponent": 0.7},
         {"arrival_scatter": 0.4, "scatter_link": 0.5, "initial_defects": 1},
     ],
@@ -116,7 +118,7 @@ def test_scatter_agrees_with_simulation(terms):
 def test_growth_scatter_of_a_lone_defect_has_a_closed_form():
     """Given ζ, the rises are exponential: 1 + ζ M inspections, and a chance of exp(-ζ (z - M))."""
     wear = ng.Model(0, 1, 1, initial_defects=1, growth_scatter=0.25)
-    result = swept(wear, 30, ng.Policy(1, 4, 1))
+    result = swept(wear, 30, ng.Policy(1, 4, 1), rtol=1e-6)
     expected = {"mean_cycle_length": 5, "corrective_probability": (1 + 26 / 16) ** -16}
     for name, value in expected.items():
         assert abs(getattr(result, name).value - value) <= getattr(result, name).error

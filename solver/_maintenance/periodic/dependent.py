@@ -20,6 +20,7 @@ from nhppgp.quadrature._special import gamma_q
 from nhppgp.quadrature._types import Array
 
 _ATTEMPTS, _TIGHTENING = 3, 20.0
+_HOPE = 3.0  # another attempt is made if it needs to gain only this many times what the last did
 _MARGIN = 0.1  # of the error allowed: what each sweep aims at
 _AIMS = 1e-13, 1e-6  # the finest and the loosest relative error that a sweep aims at
 _UNSEEN = 1e-3  # of the error allowed in a failure chance: what the first sweep may leave behind
@@ -35,11 +36,12 @@ _HARMONIC = 10  # interval k may have this times k less than the error allowed i
 
 def swept_sums(unit: Unit, needed: Needed) -> tuple[Array, Array]:
     """Flat ``Sums`` and their errors, refined until those are what is needed, if that can be."""
-    guess, best = _first_guess(unit), None
+    guess, best, excess = _first_guess(unit), None, np.inf
     for caution in range(_ATTEMPTS):
         with contextlib.suppress(ConvergenceError):
             best = value, error = _Attempt(unit, needed, guess, caution).sums()
-            if (error <= needed(value)).all():
+            before, excess = excess, (error / needed(value)).max()
+            if excess <= 1 or excess > _HOPE * before / excess:
                 break
             guess = np.maximum(value - error, 0.0)
     if best is None:

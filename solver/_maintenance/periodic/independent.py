@@ -1,14 +1,14 @@
-"""Closed forms, where defects do not interact: at c = 1 without a cap, or without arrivals.
+"""Closed forms, where defects do not interact: at c = 1 without a cap, or with one arrival at most.
 
-The defects that have passed M by t, and those that pass an inspection at t and fail within s more,
-are Poisson processes. With the rate r, m initial defects and the ``Overshoot`` H, their means are
+With the rate r and the ``Overshoot`` H, the expected defects that have passed M by t, and those
+that pass an inspection at t and fail within s more, are
 
     A(t) = ∫_0^t λ(t - w) Q(r w, M) dw,
     B(t, s) = ∫_0^t λ(t - w) H(r w, r s) dw + ∫_0^s λ(t + s - w) Q(r w, z) dw.
 
-A system passes with the chance S = P(r t, M)^m exp(-A), and has also failed by t + s with the
-chance S [1 - (1 - H(r t, r s) / P(r t, M))^m exp(-B)]. Scatter in arrivals only changes exp(-x)
-into the mean of exp(-ξ x).
+With m initial defects and Poisson arrivals, a system passes with the chance
+S = P(r t, M)^m exp(-A), and has also failed by t + s with the chance
+S [1 - (1 - H(r t, r s) / P(r t, M))^m exp(-B)]. ``systems`` has that step for each kind of system.
 """
 
 import math
@@ -20,6 +20,7 @@ import numpy as np
 from scipy import special
 
 from nhppgp._laws import Constant, Law
+from nhppgp._maintenance.periodic.systems import Crowd, Lone, kind_of
 from nhppgp._maintenance.periodic.unit import Needed, Sums, Unit
 from nhppgp._survival import Chain, Overshoot, root_edges
 from nhppgp.quadrature._lattice import lattice_sum
@@ -32,12 +33,11 @@ _STEPS = 1.0, 0.5, 0.25  # the width of their cells in √shape, for each attemp
 _DEEPEST = 1e-24  # the probability that is left out
 _TOWARD_ZERO = 0.2 ** np.arange(1, 15)  # shares of a time: an intensity may be singular at age 0
 _ROUNDING = 3e-13  # relative, times √z: the gamma density loses digits as its shape grows
-_MANY = 1e4  # terms that are left out for being small each get this share of the error allowed
+_MANY = 1e3  # term k is left out if it is this times k smaller than the error allowed
 
 
 def holds(chain: Chain) -> bool:
-    """Whether the forms apply. A user's function needs the sweep, which finds its kinks."""
-    return chain.complete or (chain.c == 1 and chain.room is None and not chain.supplied)
+    return kind_of(chain) is not None
 
 
 def closed_sums(unit: Unit, needed: Needed) -> tuple[Array, Array]:
@@ -63,9 +63,7 @@ def _compared(rough: "_Forms", fine: "_Forms", k: Array) -> tuple[Array, Array]:
 class _Passing(NamedTuple):
     """The systems that are below M at some time."""
 
-    chance: float
-    arrivals: float  # expected in each of them
-    pace: float  # the mean of their ξ
+    system: Crowd | Lone
     edges: Array  # of the cells in a defect's age
     births: Array  # the weights of λ(t - w) dw on them
 
@@ -75,6 +73,8 @@ class _Forms:
 
     def __init__(self, unit: Unit, order: int, step: float, ignored: float) -> None:
         self.unit, self.order, self._step, self._ignored = unit, order, step, ignored
+        self._kind = kind_of(unit.chain) or Crowd
+        self.law = self._kind.births(unit.chain)
         self.rate = unit.chain.rate_range(0, 0)[1]
         self._ages = self.ages(unit.limit) if unit.limit else np.zeros(1)
         self._intervals: dict[tuple[float, ...], _Interval] = {}
@@ -87,49 +87,40 @@ class _Forms:
     def breaks(self, start: float, span: float) -> Array:
         """The times after ``start`` at which a rule for the intensity needs edges."""
         chain = self.unit.chain
-        singular = start == 0 and not isinstance(chain.law, Constant)
+        singular = start == 0 and not isinstance(self.law, Constant)
         times = np.r_[np.subtract(chain.jumps(), start), span * _TOWARD_ZERO if singular else []]
         return np.asarray(times[(times > 0) & (times < span)])
 
     def chance_of_passing(self, t: float) -> float:
-        return self.passing(t).chance
+        return self.passing(t).system.passing
 
     def passing(self, t: float) -> _Passing:
         chain, limit, oldest = self.unit.chain, self.unit.limit, min(t, self._ages[-1])
         edges = np.unique(np.minimum(np.r_[self._ages, t - self.breaks(0.0, t)], oldest))
         ages, weights = composite(edges, self.order)
-        births = _births(chain.law, t, edges, ages, weights)
+        births = _births(self.law, t, edges, ages, weights)
         sound, over = (
             float(np.vdot(births, f(self.rate * ages, limit))) for f in (gamma_p, gamma_q)
         )
-        over += float(chain.expected(t - oldest))
+        over += float(self.law.expected(0.0, t - oldest))
         initial = float(gamma_p(self.rate * t, limit)) ** self.unit.initial if t else 1.0
-        pace = 1 / float(chain.scatter.multiples(over))
-        return _Passing(initial * chain.untouched(over), pace * sound, pace, edges, births)
+        return _Passing(self._kind(chain, t, sound, over, initial), edges, births)
 
     def terms(self, t: float) -> Array:
         """What the inspection at t and the next interval add to the sums, and what is left out."""
-        unit, chain, passing = self.unit, self.unit.chain, self.passing(t)
-        terms = unit.blank(2)
+        unit, passing = self.unit, self.passing(t)
+        terms, chance = unit.blank(2), passing.system.passing
         sums, left_out = map(Sums.of, terms)
         if t and unit.limit:
-            any_arrived = -np.expm1(-chain.scatter.clocked(passing.arrivals))
-            sums.visits[:] = passing.chance * (1.0 if unit.initial else any_arrived)
-            self._count(passing, sums.counts)
-        if passing.chance <= self._ignored:
-            left_out.failures[:], left_out.downtime[:] = passing.chance * np.c_[[1, unit.interval]]
+            sums.visits[:] = passing.system.with_defects
+            passing.system.list_counts(sums.counts)
+        if chance <= self._ignored / (1 + t / unit.interval):
+            left_out.failures[:], left_out.downtime[:] = chance * np.c_[[1, unit.interval]]
         else:
             sums.failures[:], sums.downtime[:] = self._interval(t).risks(t, passing)
         for each in sums.visits, sums.failures, sums.downtime:
             each *= unit.discounts(t)
         return terms
-
-    def _count(self, passing: _Passing, counts: Array) -> None:
-        chain, initial = self.unit.chain, self.unit.initial
-        fewest, most = chain.arrival_range(passing.arrivals, 1e-17)
-        arrived = np.arange(max(fewest, 1 - initial), min(most, len(counts) - initial) + 1)
-        logs = chain.scatter.log_counts(arrived, passing.arrivals) if len(arrived) else 0.0
-        counts[arrived + initial - 1] = passing.chance * np.exp(logs)
 
     def _interval(self, t: float) -> "_Interval":
         breaks = self.breaks(t, self.unit.interval)
@@ -163,12 +154,11 @@ class _Interval:
 
     def risks(self, t: float, passing: _Passing) -> tuple[Array, Array]:
         """The failures and the downtime of the interval from t on, discounted to t."""
-        unit, chain = self._forms.unit, self._forms.unit.chain
-        failing = self._of_newborn(0.0 if isinstance(chain.law, Constant) else t)
+        unit = self._forms.unit
+        failing = self._of_newborn(0.0 if isinstance(self._forms.law, Constant) else t)
         for cell, births in zip(pairwise(passing.edges.tolist()), passing.births, strict=True):
             failing = failing + births @ self._on_cell(cell)
-        log_spared = self._log_initial_spared(t) - chain.scatter.clocked(passing.pace * failing)
-        failed = -passing.chance * np.expm1(log_spared)
+        failed = passing.system.failed(failing, self._log_initial_spared(t))
         return failed[-1] * unit.discounts(unit.interval), failed[:-1] @ self._weights
 
     def _log_initial_spared(self, t: float) -> Array:
@@ -180,7 +170,7 @@ class _Interval:
     def _of_newborn(self, t: float) -> Array:
         """The second integral of B."""
         if t not in self._newborn:
-            law = self._forms.unit.chain.law
+            law = self._forms.law
             births = _births(law, t + self._s[:, None], self._edges, self._ages, self._widths)
             self._newborn[t] = (births * self._fatal).sum(axis=(1, 2))
         return self._newborn[t]
