@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -48,11 +48,16 @@ class Visits(Protocol):
     def counts(self) -> Array:
         """Visits by number of defects, from 1 on."""
 
-    def boxes(self, edges: Sequence[Array]) -> Array:
-        """Visits with as many defects as there are ``edges``, by box; the oldest defect first."""
-
     def largest_below(self, levels: Array) -> Array:
         """Visits with a defect and all levels at most each of these."""
+
+
+@runtime_checkable
+class Followed(Protocol):
+    """Visits from a method that follows each single level."""
+
+    def boxes(self, edges: Sequence[Array]) -> Array:
+        """Visits with as many defects as there are ``edges``, by box; the oldest defect first."""
 
 
 @dataclass(frozen=True)

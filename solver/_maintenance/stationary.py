@@ -6,7 +6,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from nhppgp._maintenance.cycle import Problem, Visits
+from nhppgp._maintenance.cycle import Followed, Problem, Visits
 from nhppgp._maintenance.solutions import Runs
 from nhppgp.quadrature._estimate import Estimate
 from nhppgp.quadrature._types import Array
@@ -51,12 +51,19 @@ class StationaryLaw:
         new = self._new if with_new and len(edges) == self._initial else 0.0
         atom = new * reduce(np.multiply.outer, holds_start)
         scaled = [self._scaled(each) for each in edges]
-        boxes = self._by_level.share(lambda run: atom + run.boxes(scaled), self._new)
+
+        def visits(run: Visits) -> Array:
+            assert isinstance(run, Followed)
+            return np.asarray(atom + run.boxes(scaled))
+
+        boxes = self._by_level.share(visits, self._new)
         return replace(boxes, value=boxes.value / volumes, error=boxes.error / volumes)
 
     @cached_property
     def _by_level(self) -> Runs:
-        return self._following_levels() if self._runs.method == "sweep" else self._runs
+        return (
+            self._runs if isinstance(self._runs.visits[0], Followed) else self._following_levels()
+        )
 
     def _scaled(self, levels: Array) -> Array:
         """Levels on the scale; those below the initial one are only kept negative and in order."""

@@ -1,7 +1,7 @@
 """A problem's ledger from the sums over its inspections, and the accuracy that each sum needs."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -99,9 +99,6 @@ class Swept:
     def counts(self) -> Array:
         counts = np.maximum(self._sums.counts, 0.0)
         return counts[: np.flatnonzero(counts > EPS * counts.sum()).max(initial=-1) + 1]
-
-    def boxes(self, edges: Sequence[Array]) -> Array:
-        raise NotImplementedError("the sweep follows no single level")
 
     def largest_below(self, levels: Array) -> Array:
         """Levels never fall, so these are the visits of a policy that replaces at each level."""
