@@ -16,6 +16,8 @@ from nhppgp._maintenance import figures
 from nhppgp._maintenance.periodic import independent
 from nhppgp._survival import Overshoot
 from nhppgp.validation import simulate_cycles
+from nhppgp.validation._claims import Setting
+from nhppgp.validation._policy_claims import POLICY_CLAIMS
 
 MODEL, EVERY_3 = ng.Model(1, 1, 1, 1.1), ng.Policy(3, 5, 3)
 DISCOUNTED = replace(COSTS, discount_rate=0.05)
@@ -191,3 +193,9 @@ def test_the_overshoot_agrees_with_mpmath(limit, barrier, a, b):
     exact = mpmath.quad(given_the_first, edges) * mpmath.power(limit, a) / mpmath.gamma(a + 1)
     found = Overshoot(limit, barrier, np.array([b]), 18)(np.array([a]))
     assert found[0, 0] == pytest.approx(float(exact), rel=1e-10, abs=0)
+
+
+def test_verify_sets_the_sweep_against_the_other_methods():
+    setting = Setting("scheduled", MODEL, 8, policy=ng.Policy(3, 5, 1), costs=COSTS)
+    checks = [claim.check(setting) for claim in POLICY_CLAIMS if claim.text.startswith("sweep")]
+    assert [check.passed for check in checks] == [True, True]

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +20,7 @@ from nhppgp.validation._simulate import simulate_paths
 
 _STATES = 20_000  # simulated states that the kernel is applied to
 _SHARES = np.array([0.0, 0.4, 0.8])  # of the way from the initial to the preventive level
+_GRID_DEFECTS = 2
 _COUNTS = np.arange(1, 5)
 
 
@@ -159,9 +162,12 @@ def _simulated_cost(s: Setting) -> Estimate:
     return s.cycles.cost_rate(s.maintenance[1])
 
 
-def _sampled_cost(s: Setting) -> Estimate:
-    options: dict[str, Any] = {"method": "qmc", "rtol": 1e-3, "seed": s.seed}
+def _cost_by(method: str, rtol: float, s: Setting) -> Estimate:
+    options: dict[str, Any] = {"method": method, "rtol": rtol, "seed": s.seed}
     return evaluate_policy(s.model, s.threshold, *s.maintenance, **options).cost_rate
+
+
+_sampled_cost = partial(_cost_by, "qmc", 1e-3)
 
 
 def _maintained(s: Setting) -> Setting | None:
@@ -180,6 +186,30 @@ def _markov(s: Setting) -> Setting | None:
 
 def _on_the_grid(s: Setting) -> Setting | None:
     return s.new if _with_states(s) and s.new.evaluation.cost_rate.method == "grid" else None
+
+
+def _periodic(s: Setting) -> Setting | None:
+    """The new system under the policy with every interval as long as the first."""
+    if (policy := s.policy) is None:
+        return None
+    periodic = replace(policy, min_interval=policy.first_interval)
+    return s.remember("periodic", lambda: replace(s.new, policy=periodic))
+
+
+def _swept(s: Setting) -> Setting | None:
+    """That, if the sweep takes it in little time."""
+    periodic = _periodic(s)
+    if periodic is None or s.model.age_exponent != 1 or s.model.scatter_link:
+        return None
+    return periodic if periodic.evaluation.cost_rate.method == "sweep" else None
+
+
+def _swept_with_a_grid(s: Setting) -> Setting | None:
+    """That, with so few defects that a fine grid is quick."""
+    model, periodic = s.model, _periodic(s)
+    if not (periodic and _markov(s) and model.initial_defects <= _GRID_DEFECTS):
+        return None
+    return periodic.variant(max_defects=min(model.max_defects or _GRID_DEFECTS, _GRID_DEFECTS))
 
 
 POLICY_CLAIMS = (
@@ -238,6 +268,20 @@ POLICY_CLAIMS = (
         lambda s: s.evaluation.cost_rate,
         _sampled_cost,
         on=_on_the_grid,
+        case=unlabelled,
+    ),
+    Claim(
+        "sweep: the cost rate under periodic inspection matches qmc",
+        lambda s: s.evaluation.cost_rate,
+        _sampled_cost,
+        on=_swept,
+        case=unlabelled,
+    ),
+    Claim(
+        "sweep: with two defects at most, that cost rate matches the grid",
+        partial(_cost_by, "sweep", 1e-6),
+        partial(_cost_by, "grid", 1e-5),
+        on=_swept_with_a_grid,
         case=unlabelled,
     ),
 )
