@@ -17,6 +17,7 @@ from nhppgp.cli import _options as options
 from nhppgp.cli._formats import Digits, Table
 from nhppgp.cli._output import Destination
 from nhppgp.cli._scenario_file import document
+from nhppgp.cli._summary import summary_of, summary_styles, summary_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,6 +57,7 @@ def _styles(promise: Promise) -> dict[str, Callable[[float], str]]:
 @click.option("--digits", type=click.IntRange(1), help="Give sf to this many significant digits.")
 @click.option("--bounds", is_flag=True, help="Add the lower and upper bounds of Lemma 6.")
 @click.option("--band", is_flag=True, help="Add the 95% confidence band of a fitted cdf.")
+@click.option("--summary", is_flag=True, help="Give the mean life and the B1, B10 and B50 lives.")
 @options.seed_option
 @options.output_options(plot="the curves")
 def table(
@@ -67,13 +69,24 @@ def table(
     digits: int | None,
     bounds: bool,
     band: bool,
+    summary: bool,
     seed: int,
     destination: Destination,
 ) -> None:
     """Print a reliability table, from a scenario file or from flags alone.
 
     Flags override the file. A comma list, as in --c 1,1.1,2, gives one curve for each value.
+    --summary gives one row for each curve, or adds its columns to the table if --times is given.
     """
+    if summary and times is None:
+        of_curves = digits or bounds or band or destination.plot or method != "auto"
+        if of_curves or atol is not None or rtol is not None:
+            raise ValueError(
+                "--summary alone has no curve for --method, --atol, --rtol, --digits, --bounds, "
+                "--band or --plot to act on; add --times"
+            )
+        destination.send(summary_table(scenario))
+        return
     stated, tolerance = None if times is None else parse_times(times), Tolerance(atol, rtol)
     if digits and (method not in SOLVERS or tolerance.given):
         raise ValueError("--digits has a method of its own; drop --method, --atol and --rtol")
@@ -95,6 +108,8 @@ def table(
             ends = life_band(each.model, covariance, each.life_of, t, "cdf", level=0.95)
             columns["cdf_low"], columns["cdf_high"] = ends
         curve = {name: values.tolist() for name, values in columns.items()}
+        if summary:
+            curve |= {name: [value] * len(t) for name, value in summary_of(life).items()}
         curves.append(curve | (_precise(FirstPassage(life), stated, digits) if digits else {}))
 
     used, kind = max(methods, key=lambda x: (x[1] == "ci99", x[0]))  # the roughest speaks for all
@@ -114,7 +129,7 @@ def table(
     }
     joined = {name: [value for curve in curves for value in curve[name]] for name in curves[0]}
     destination.send(
-        Table(labels | joined, _styles(roughest), notes, details),
+        Table(labels | joined, _styles(roughest) | summary_styles(roughest), notes, details),
         lambda ax: _draw(ax, points, curves),
     )
 

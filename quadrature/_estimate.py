@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, TypeAlias
 
+import numpy as np
+
 ErrorKind: TypeAlias = Literal["estimate", "ci99"]
 
 
@@ -32,6 +34,13 @@ class Estimate:
 
     def __float__(self) -> float:
         return float(self.value)
+
+    def __format__(self, spec: str) -> str:
+        if not spec:
+            return str(self)
+        if np.ndim(self.value) == 0:
+            return format(float(self), spec)
+        return np.array2string(self.value, formatter={"all": lambda x: format(x, spec)})
 
 
 class ConvergenceError(RuntimeError):

@@ -87,7 +87,12 @@ class Model:
         defects. ``age`` shifts the intensity only. With an age exponent, ``levels`` need their
         ``defect_ages``. ``thresholds`` gives each of them a threshold of its own.
         """
-        return FirstPassage(Life(chain_of(self, threshold, levels, age, defect_ages, thresholds)))
+        chain = chain_of(self, threshold, levels, age, defect_ages, thresholds)
+        state = f" at age {chain.age:g}" if chain.age else ""
+        if levels is not None:
+            state += f" with {len(chain.gaps)} defect{'s' * (len(chain.gaps) != 1)}"
+        target = checks.positive("threshold", threshold)
+        return FirstPassage(Life(chain), f"to {target:g}{state} of {self!r}")
 
     def mean_level(self, j: int, t: ArrayLike) -> Any:
         """E[W_j(t)], the mean level of the j-th defect of a new system, and 0 before it arrives.

@@ -15,7 +15,7 @@ from nhppgp import quadrature
 from nhppgp._model import chain_of
 from nhppgp._survival.closed import ClosedForm
 from nhppgp._survival.sweep import Sweeps
-from nhppgp._survival.tolerance import EXACT
+from nhppgp._survival.tolerance import EXACT, MEAN, VARIANCE
 
 
 @pytest.mark.parametrize(
@@ -76,9 +76,11 @@ def test_the_error_of_one_defect_holds_in_both_tails(gap):
 def test_quantiles_and_moments_agree_with_the_sweep(arrivals):
     chain = chain_of(ng.Model(arrivals, 1, 1), 4)
     closed, swept = ClosedForm(chain), Sweeps(chain)
-    for which in ("mean", "var"):
+    for which in (MEAN, VARIANCE):
         expected = swept.moment(which, EXACT)
-        assert closed.moment(which, EXACT) == pytest.approx(expected, rel=2 * getattr(EXACT, which))
+        assert closed.moment(which, EXACT) == pytest.approx(
+            expected, rel=2 * EXACT.of_moment(which)
+        )
     for quantity in ("sf", "cdf"):
         targets = np.array([1e-12, 0.01, 0.5])
         times = [route.quantiles(quantity, targets, EXACT) for route in (closed, swept)]

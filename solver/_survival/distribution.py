@@ -11,13 +11,24 @@ import numpy as np
 
 from nhppgp._survival.bounds import lemma_6
 from nhppgp._survival.chain import Chain
-from nhppgp._survival.ends import at_the_end, at_the_start, finite_moment
+from nhppgp._survival.draws import inverted
+from nhppgp._survival.ends import at_the_end, at_the_start, earliest, finite_moment
 from nhppgp._survival.literal import DEFAULT_ATOL, Series
+from nhppgp._survival.logarithms import log_cdf, log_pdf
 from nhppgp._survival.readings import in_any_order
 from nhppgp._survival.route import Route
 from nhppgp._survival.routing import Routes
 from nhppgp._survival.sweep import Sweeps
-from nhppgp._survival.tolerance import SAMPLED, Allowance, Tolerance, Wanted, met
+from nhppgp._survival.tolerance import (
+    MEAN,
+    SAMPLED,
+    VARIANCE,
+    Allowance,
+    Moment,
+    Tolerance,
+    Wanted,
+    met,
+)
 from nhppgp.quadrature._estimate import ConvergenceError, Estimate
 from nhppgp.quadrature._ordered import Scheme
 from nhppgp.quadrature._types import Array, Mask
@@ -96,31 +107,64 @@ class Life:
         lower[inner], upper[inner] = pairs.T
         return lower.clip(0, 1)[()], upper.clip(0, 1)[()]
 
-    def moment(self, which: str) -> float:
-        """The "mean" or the "var"."""
+    def logarithm(self, quantity: str, t: Array) -> Array:
+        """That of "cdf" or "pdf", as accurate as that of sf."""
+
+        def best(t: Array, quantity: str, allowance: Allowance) -> Estimate:
+            return self.best(t, {quantity: allowance})[quantity]
+
+        find = log_cdf if quantity == "cdf" else log_pdf
+        return find(self.chain, best, t, self.promise.chf)[()]
+
+    def support(self) -> tuple[float, float]:
+        return (0.0, 0.0) if self.chain.failed else (earliest(self.chain), math.inf)
+
+    def moment(self, moment: Moment) -> float:
+        if moment.power == 0:
+            return 1.0
         if self.chain.failed:
             return 0.0
-        if not finite_moment(self.chain, 1 if which == "mean" else 2):
+        if not finite_moment(self.chain, moment.power):
             return math.inf
-        return self._first(lambda route: route.moment(which, self.promise))
+        if moment == Moment(2):
+            return self.moment(VARIANCE) + self.moment(MEAN) ** 2
+        try:
+            return self._first(lambda route: route.moment(moment, self.promise))
+        except OverflowError:
+            raise ConvergenceError(f"the {moment} is past the range of a float") from None
 
     def quantiles(self, sf: Array, cdf: Array) -> Array:
         """The first times at which sf and cdf, which add up to 1, have these values."""
-        times = np.where((cdf == 0) | self.chain.failed, 0.0, math.inf)
-        inner = (cdf > 0) & (sf > 0) & (not self.chain.failed)
-        if (np.minimum(sf, cdf)[inner] < _LEAST_QUANTILE).any():
+        lesser = np.minimum(sf, cdf)
+        if ((lesser > 0) & (lesser < _LEAST_QUANTILE)).any() and not self.chain.failed:
             raise ValueError(f"probabilities below {_LEAST_QUANTILE:g} are past the limit")
-        if not self.chain.gaps and inner.any():  # a system without a defect cannot fail
-            with np.errstate(divide="ignore"):
-                needed = self.chain.arrivals_until(np.where(cdf < sf, -np.log1p(-cdf), -np.log(sf)))
-            if not self.chain.expects(float(needed[inner].max())):
-                inner &= needed < self.chain.law.total(self.chain.age)
+        times, inner = self._plain_quantiles(sf, cdf)
         for quantity, targets, where in ("cdf", cdf, cdf < sf), ("sf", sf, cdf >= sf):
             if (where := where & inner).any():
                 times[where] = self._first(
                     methodcaller("quantiles", quantity, targets[where], self.promise)
                 )
         return times[()]
+
+    def draws(self, uniform: Array) -> Array:
+        """A random life for each uniform number."""
+        times, inner = self._plain_quantiles(1 - uniform, uniform)
+        if inner.any():
+            times[inner] = self._first(
+                lambda route: inverted(self.chain, route.solve, uniform[inner], self.promise.draws)
+            )
+        return times[()]
+
+    def _plain_quantiles(self, sf: Array, cdf: Array) -> tuple[Array, Mask]:
+        """The quantiles that are 0 or plainly infinite, and where the others are."""
+        times = np.where((cdf == 0) | self.chain.failed, 0.0, math.inf)
+        inner = (cdf > 0) & (sf > 0) & (not self.chain.failed)
+        if not self.chain.gaps and inner.any():  # a system without a defect cannot fail
+            with np.errstate(divide="ignore"):
+                needed = self.chain.arrivals_until(np.where(cdf < sf, -np.log1p(-cdf), -np.log(sf)))
+            if not self.chain.expects(float(needed[inner].max())):
+                inner &= needed < self.chain.law.total(self.chain.age)
+        return times, inner
 
     def _first(self, compute: Callable[[Route], _T]) -> _T:
         """The result by the first route that reaches it."""

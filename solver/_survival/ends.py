@@ -1,5 +1,6 @@
-"""The life at time 0 and in the limit, and which of its moments exist."""
+"""The life at time 0 and in the limit, when it can first end, and which of its moments exist."""
 
+import itertools
 import math
 from collections.abc import Collection
 
@@ -69,6 +70,17 @@ def _final_hazard(chain: Chain) -> float:
     if scatter.arrivals:
         return max(law.growth, 0.0) / scatter.variance if isinstance(law, Exponential) else 0.0
     return law.final_rate()
+
+
+def earliest(chain: Chain) -> float:
+    """The time before which a working system cannot fail, since it has no defect yet."""
+    if chain.gaps:
+        return 0.0
+    if not chain.expects(0.0):
+        return math.inf
+    return float(
+        max(itertools.takewhile(lambda t: not chain.expected(t), chain.jumps()), default=0)
+    )
 
 
 def finite_moment(chain: Chain, power: int) -> bool:

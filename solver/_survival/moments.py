@@ -1,10 +1,14 @@
-"""The mean and the variance of the life, by integrating its distribution function.
+"""The moments of the life, by integrating its distribution function.
 
 About any time c, with D = -cdf before c and D = sf after it,
 
     E[T - c] = ∫ D(t) dt,        E[(T - c)²] = ∫ 2 (t - c) D(t) dt.
 
-With c near the median, nothing cancels in the variance.
+With c near the median, nothing cancels in the variance. A higher moment has
+
+    E[T^k - c^k] = ∫ k t^(k-1) D(t) dt
+
+in place of the second integral.
 """
 
 import math
@@ -15,7 +19,7 @@ import numpy as np
 
 from nhppgp._survival.chain import Chain
 from nhppgp._survival.readings import Solver, read
-from nhppgp._survival.tolerance import Promise
+from nhppgp._survival.tolerance import Moment, Promise
 from nhppgp.quadrature._estimate import ConvergenceError, Estimate
 from nhppgp.quadrature._legendre import basis, tail
 from nhppgp.quadrature._types import Array
@@ -24,7 +28,6 @@ _END_SHARE = 0.05  # for what lies beyond each end
 _RULE_SHARE = 0.3  # for the rules on the panels together
 _FINEST_RTOL = 5e-13  # no more is asked of sf; if that is not enough, the error will say so
 _MOST_ROUNDS = 60
-_POWERS = {"mean": 1, "var": 2}
 
 
 class _Effort(NamedTuple):
@@ -35,25 +38,27 @@ class _Effort(NamedTuple):
 _PRECISE, _ROUGH = _Effort(16, 0.02), _Effort(8, 0.12)  # rough values may be sampled, and dear
 
 
-def integrated_moment(chain: Chain, solve: Solver, which: str, promise: Promise) -> float:
-    """The "mean" or the "var", to the relative accuracy promised for it."""
-    rtol, power = getattr(promise, which), _POWERS[which]
+def integrated_moment(chain: Chain, solve: Solver, moment: Moment, promise: Promise) -> float:
+    """The mean, the variance or a moment above the second, as accurately as is promised."""
+    rtol, power = promise.of_moment(moment), moment.power
     centre = _near_the_median(chain, solve)
     size = centre**power / (
-        8 if which == "var" else 1.5
+        8 if moment.central else 1.5
     )  # a first guess, at which the errors are aimed
     for _ in range(3):
         (first, second), (first_error, second_error) = _about(
             chain, solve, centre, power, rtol * size, _PRECISE if rtol < 1e-4 else _ROUGH
         )
         value, error = centre + first, first_error
-        if which == "var":
+        if moment.central:
             value, error = second - first**2, second_error + 2 * abs(first) * first_error
+        elif power > 2:
+            value, error = centre**power + second, second_error
         if error <= rtol * value:
             return float(value)
         centre, size = centre + first, min(max(value, error * 1e-3), size) / 4
     raise ConvergenceError(
-        f"the {which} could not be found to {rtol:g}",
+        f"the {moment} could not be found to {rtol:g}",
         Estimate(value, error, "estimate", "quadrature"),
     )
 
@@ -73,11 +78,12 @@ def _near_the_median(chain: Chain, solve: Solver) -> float:
 def _about(
     chain: Chain, solve: Solver, centre: float, power: int, atol: float, effort: _Effort
 ) -> tuple[Array, Array]:
-    """E[T - c] and E[(T - c)²] with their errors, such that the ``power``-th is within ``atol``."""
+    """Both integrals with their errors, such that the one for ``power`` is within ``atol``."""
+    row = min(power - 1, 1)
 
     def survival(t: Array) -> tuple[Array, Array]:
         def allowance(value: Array, t: Array) -> Array:
-            absolute = atol / (t * np.maximum(t, centre) ** (power - 1))
+            absolute = atol / (max(power / 2, 1) * t * np.maximum(t, centre) ** (power - 1))
             wanted = effort.evaluation * np.maximum(absolute, atol / centre**power * value)
             return np.asarray(np.maximum(wanted, _FINEST_RTOL * value))
 
@@ -90,11 +96,12 @@ def _about(
     for rounds_left in reversed(range(_MOST_ROUNDS)):
         t = lows[:, None] + widths[:, None] * b.nodes
         sf, sf_error = survival(t)
-        kernels = widths[:, None] * np.array([np.ones_like(t), 2 * (t - centre)])
+        second = power * t ** (power - 1) if power > 2 else 2 * (t - centre)
+        kernels = widths[:, None] * np.array([np.ones_like(t), second])
         coefficients = (kernels * (sf - (t < centre))) @ b.to_coefficients
         noise, unresolved = (np.abs(kernels) * sf_error) @ b.weights, tail(coefficients)
-        share = _RULE_SHARE * max(atol, atol / centre**power * abs(total[power - 1])) / len(edges)
-        split = (unresolved[power - 1] > share + 3 * noise[power - 1]) & (rounds_left > 0)
+        share = _RULE_SHARE * max(atol, atol / centre**power * abs(total[row])) / len(edges)
+        split = (unresolved[row] > share + 3 * noise[row]) & (rounds_left > 0)
         # A Gauss rule is exact to twice the degree, so its error is far below the last terms.
         total = total + coefficients[:, ~split, 0].sum(axis=1)
         error = error + (noise + unresolved / 4)[:, ~split].sum(axis=1)
@@ -116,6 +123,7 @@ def _octaves(
 
     There sf is continued as a power of t, and the change of that power gives the error.
     """
+    row = min(power - 1, 1)
     edges, slopes = [0.0, centre / 4, centre / 2, centre], [0.0]
     (sf,), _ = survival(np.array([centre]))
     beyond: Array
@@ -125,23 +133,25 @@ def _octaves(
         (sf,), (sf_error,) = survival(np.array([end]))
         slopes.append(math.log(max(before, 1e-300) / max(sf, 1e-300)) / math.log(end / last))
         if sf <= 3 * sf_error:  # lost in its error: take it to fall no faster than it must
-            beyond, error = np.zeros(2), _power_tail(end, sf + sf_error, power + 1.0, centre)
+            beyond, error = np.zeros(2), _power_tail(end, sf + sf_error, power + 1.0, centre, power)
         elif min(slopes[-2:]) > power:
-            earlier, beyond = (_power_tail(end, sf, slope, centre) for slope in slopes[-2:])
+            earlier, beyond = (_power_tail(end, sf, slope, centre, power) for slope in slopes[-2:])
             noise = beyond * sf_error / sf * (1 + 3 / (slopes[-1] - power))
             error = 2 * np.abs(beyond - earlier) + noise
         else:
             continue
-        hidden = _waiting(chain, end, power, atol) - 8 * beyond[power - 1]
-        allowed = atol * max(1.0, beyond[power - 1] / centre**power)
-        if error[power - 1] <= 2 * allowed and hidden <= 4 * allowed:
+        hidden = _waiting(chain, end, power, atol) - 8 * beyond[row]
+        allowed = atol * max(1.0, beyond[row] / centre**power)
+        if error[row] <= 2 * allowed and hidden <= 4 * allowed:
             return np.array(edges), beyond, error
     raise ConvergenceError("a moment could not be found: the life has too long a tail")
 
 
-def _power_tail(end: float, sf: float, slope: float, centre: float) -> Array:
+def _power_tail(end: float, sf: float, slope: float, centre: float, power: int) -> Array:
     """Both integrals from ``end`` on, if sf falls as t^-slope. One that diverges is left at 0."""
     first = end * sf / (slope - 1)
+    if power > 2:
+        return np.array([first, power * end**power * sf / (slope - power)])
     return np.array([first, 2 * (end**2 * sf / (slope - 2) - centre * first) if slope > 2 else 0.0])
 
 

@@ -39,7 +39,7 @@ def searched_quantiles(
         """The probability, with the sign that makes it rise."""
         return sign * float(evaluate(np.array([t]))[0][0])
 
-    rungs, heights = _ladder(chain, signed, sign * targets)
+    rungs, heights = ladder(chain, signed, sign * targets)
     above = np.searchsorted(np.maximum.accumulate(heights), sign * targets)
     times, found = np.full(len(targets), math.inf), above < len(rungs)
     if found.any():
@@ -50,7 +50,7 @@ def searched_quantiles(
     return times
 
 
-def _ladder(chain: Chain, height: Callable[[float], float], goals: Array) -> tuple[Array, Array]:
+def ladder(chain: Chain, height: Callable[[float], float], goals: Array) -> tuple[Array, Array]:
     """Increasing times and their heights, from below the first goal to the last that is reached."""
     known = {chain.time_scale: height(chain.time_scale)}
 

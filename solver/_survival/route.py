@@ -6,7 +6,7 @@ from nhppgp._survival.chain import Chain
 from nhppgp._survival.moments import integrated_moment
 from nhppgp._survival.quantiles import searched_quantiles
 from nhppgp._survival.readings import Readings
-from nhppgp._survival.tolerance import Promise, Wanted
+from nhppgp._survival.tolerance import Moment, Promise, Wanted
 from nhppgp.quadrature._estimate import ErrorKind
 from nhppgp.quadrature._types import Array
 
@@ -32,6 +32,6 @@ class Route(ABC):
         """The times at which "sf" or "cdf" has these values, each at most 1/2; inf if never."""
         return searched_quantiles(self.chain, self.solve, quantity, targets, promise)
 
-    def moment(self, which: str, promise: Promise) -> float:
-        """The "mean" or the "var", which is known to be finite."""
-        return integrated_moment(self.chain, self.solve, which, promise)
+    def moment(self, moment: Moment, promise: Promise) -> float:
+        """A moment that is known to be finite."""
+        return integrated_moment(self.chain, self.solve, moment, promise)

@@ -34,6 +34,19 @@ class Accuracy(NamedTuple):
         return np.asarray(self.relative * np.maximum(np.abs(value), floor))
 
 
+class Moment(NamedTuple):
+    """E[T^power], or the variance."""
+
+    power: int
+    central: bool = False
+
+    def __str__(self) -> str:
+        return {MEAN: "mean", VARIANCE: "variance"}.get(self, f"moment of order {self.power}")
+
+
+MEAN, VARIANCE = Moment(1), Moment(2, central=True)
+
+
 class Promise(NamedTuple):
     """The default accuracy of a kind of model. Those of the moments are relative."""
 
@@ -43,7 +56,11 @@ class Promise(NamedTuple):
     hf: Accuracy
     chf: Accuracy
     mean: float
-    var: float
+    var: float  # and of every moment above the mean
+    draws: float  # in the distribution function of random lives
+
+    def of_moment(self, moment: Moment) -> float:
+        return self.mean if moment == MEAN else self.var
 
     def allowance(self, quantity: str) -> Allowance:
         accuracy: Accuracy = getattr(self, quantity)
@@ -59,6 +76,7 @@ EXACT = Promise(
     chf=_HAZARD,
     mean=1e-9,
     var=1e-8,
+    draws=1e-9,
 )
 _SCATTERED_HAZARD = Accuracy(math.inf, 1e-6, 1e-15)
 SCATTERED = Promise(
@@ -69,6 +87,7 @@ SCATTERED = Promise(
     chf=_SCATTERED_HAZARD,
     mean=1e-6,
     var=1e-5,
+    draws=1e-7,
 )
 SAMPLED = Promise(
     sf=Accuracy(1e-4, 1e-2, 1e-2),
@@ -78,6 +97,7 @@ SAMPLED = Promise(
     chf=Accuracy(math.inf, 1e-2, 1e-2),
     mean=1e-3,
     var=1e-2,
+    draws=1e-3,
 )
 
 

@@ -22,7 +22,7 @@ from nhppgp._survival.sweep.march import march
 from nhppgp._survival.sweep.planning import Plan, next_attempt
 from nhppgp._survival.sweep.resolution import Goal
 from nhppgp._survival.sweep.summaries import swept_moment, swept_quantiles
-from nhppgp._survival.tolerance import Promise, Wanted
+from nhppgp._survival.tolerance import Moment, Promise, Wanted
 from nhppgp.quadrature._estimate import ConvergenceError
 from nhppgp.quadrature._gamma_rule import SPREAD
 from nhppgp.quadrature._types import EPS, Array
@@ -116,7 +116,7 @@ class Sweeps(Route):
     def quantiles(self, quantity: str, targets: Array, promise: Promise) -> Array:
         return swept_quantiles(self.chain, self.curve, quantity, targets, promise)
 
-    def moment(self, which: str, promise: Promise) -> float:
-        if self.chain.scatter:  # the curve's own bound on the tail does not hold
-            return super().moment(which, promise)
-        return swept_moment(self.chain, self.curve, which, getattr(promise, which))
+    def moment(self, moment: Moment, promise: Promise) -> float:
+        if self.chain.scatter or moment.power > 2:  # the curve's bound on the tail does not hold
+            return super().moment(moment, promise)
+        return swept_moment(self.chain, self.curve, moment, promise.of_moment(moment))

@@ -12,7 +12,7 @@ from nhppgp._survival.sweep import tuning
 from nhppgp._survival.sweep.curve import Curve, Piece
 from nhppgp._survival.sweep.horizon import reach
 from nhppgp._survival.sweep.resolution import SURVEY, Goal
-from nhppgp._survival.tolerance import Promise
+from nhppgp._survival.tolerance import Moment, Promise
 from nhppgp.quadrature._estimate import ConvergenceError, Estimate
 from nhppgp.quadrature._special import vanishing_shape
 from nhppgp.quadrature._types import Array
@@ -81,7 +81,7 @@ def _horizon(chain: Chain, goal: Goal, level: float) -> float:
     return stop if reason == "quiet" else math.inf
 
 
-def swept_moment(chain: Chain, sweep: Sweep, which: str, rtol: float) -> float:
+def swept_moment(chain: Chain, sweep: Sweep, moment: Moment, rtol: float) -> float:
     """The mean or the variance, from E[T] = ∫ sf and E[T²] = ∫ 2 t sf."""
     horizon = _horizon(chain, SURVEY, 1e-12)
     value, error = math.nan, math.inf
@@ -92,12 +92,12 @@ def swept_moment(chain: Chain, sweep: Sweep, which: str, rtol: float) -> float:
             continue
         (mean, mean_error), (square, square_error) = (_power(chain, curve, k) for k in (1, 2))
         value, error = mean, mean_error
-        if which == "var":
+        if moment.central:
             value, error = square - mean**2, square_error + 2 * mean * mean_error
         if error <= rtol * value:
             return value
     raise ConvergenceError(
-        f"the {which} could not be found to {rtol:g}: the life has too long a tail",
+        f"the {moment} could not be found to {rtol:g}: the life has too long a tail",
         Estimate(value, error, "estimate", "sweep"),
     )
 
