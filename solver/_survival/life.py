@@ -18,21 +18,18 @@ from nhppgp.quadrature._ordered import Scheme
 class FirstPassage:
     """The time from now until the largest level reaches a threshold: Lemmas 4 and 7.
 
-    Made by `Model.first_passage`, and used like a frozen distribution of `scipy.stats`. Methods
-    take a number or an array and return the same shape. A system that has already failed has the
-    life 0, and one that never fails has the life inf.
+    Made by ``Model.first_passage``, and used like a frozen distribution of ``scipy.stats``.
+    Methods take a number or an array and return the same shape. A system that has already failed
+    has the life 0, and one that never fails has the life inf.
 
-    Each result meets its tolerance, or `ConvergenceError` is raised. Bad input, and a problem past
-    the limits on size, raise `ValueError`. Each method gives its tolerance for a model without
-    scatter. Two kinds of model are promised less:
+    Each result meets its tolerance, or ``ConvergenceError`` is raised. Bad input, and a problem
+    past the limits on size, raise ``ValueError``. Each method gives its tolerance for a model
+    without scatter. Two kinds of model are promised less:
 
-    | | With scatter | With an `age_exponent` and no closed form |
-    |---|---|---|
-    | `sf`, `cdf` | 1e-10 | 1e-4, as a 99% interval |
-    | `pdf`, `hf`, `chf`, logarithms | 1e-6 relative | 1e-2 relative, and 1e-3 for `pdf` |
-    | `mean` | 1e-6 relative | 1e-3 relative |
-    | `var`, `std`, `moment` | 1e-5 relative | 1e-2 relative |
-    | `rvs` | 1e-7 | 1e-3 |
+    - With scatter: 1e-10 for sf and cdf, and 1e-7 for rvs. Relative errors are 1e-6 for the mean
+      and 1e-5 for higher moments. Densities and hazards keep 1e-6, down to 1e-15.
+    - With an ``age_exponent`` and no closed form: 1e-4 for sf and cdf, as a 99% interval, and 1e-3
+      for rvs. Relative errors are 1e-3 for pdf and the mean, and 1e-2 for the rest.
 
     Examples
     --------
@@ -100,7 +97,7 @@ class FirstPassage:
         Returns
         -------
         float or ndarray
-            To 1e-6 relative, down to `t * pdf` = 1e-30.
+            To 1e-6 relative, down to ``t * pdf`` = 1e-30.
 
         Examples
         --------
@@ -120,7 +117,7 @@ class FirstPassage:
         Returns
         -------
         float or ndarray
-            To 1e-6 relative. Where sf is too small to divide by, `ConvergenceError` is raised.
+            To 1e-6 relative. Where sf is too small to divide by, ``ConvergenceError`` is raised.
 
         Examples
         --------
@@ -141,7 +138,7 @@ class FirstPassage:
         -------
         float or ndarray
             To 1e-6 relative, down to 1e-30. Where sf is too small to be found relatively,
-            `ConvergenceError` is raised.
+            ``ConvergenceError`` is raised.
 
         Examples
         --------
@@ -162,7 +159,7 @@ class FirstPassage:
         -------
         float or ndarray
             To 1e-6 relative, down to a size of 1e-30. It is -inf only where sf is exactly 0. Too
-            far in the tail, `ConvergenceError` is raised.
+            far in the tail, ``ConvergenceError`` is raised.
 
         Examples
         --------
@@ -183,7 +180,7 @@ class FirstPassage:
         -------
         float or ndarray
             To 1e-6 relative, down to a size of 1e-30. It is -inf only where cdf is exactly 0. Too
-            far in the tail, `ConvergenceError` is raised.
+            far in the tail, ``ConvergenceError`` is raised.
 
         Examples
         --------
@@ -204,7 +201,7 @@ class FirstPassage:
         -------
         float or ndarray
             To 1e-6, or to 1e-6 relative if that is more. It is -inf only where pdf is exactly 0.
-            Too far in a tail, `ConvergenceError` is raised.
+            Too far in a tail, ``ConvergenceError`` is raised.
 
         Examples
         --------
@@ -214,7 +211,7 @@ class FirstPassage:
         return self._life.logarithm("pdf", checks.array("t", t))
 
     def ppf(self, q: ArrayLike) -> Any:
-        """The time at which cdf reaches q. `ppf(0.1)` is the B10 life.
+        """The time at which cdf reaches q. ``ppf(0.1)`` is the B10 life.
 
         Parameters
         ----------
@@ -266,7 +263,7 @@ class FirstPassage:
         Returns
         -------
         tuple
-            The lower and the upper end, as accurate as `ppf` and `isf`. Either may be inf.
+            The lower and the upper end, as accurate as ``ppf`` and ``isf``. Either may be inf.
 
         Examples
         --------
@@ -284,7 +281,7 @@ class FirstPassage:
         -------
         tuple of float
             (0, inf), unless the system has failed, or has no defect and none can arrive at first.
-            For an `Intensity`, such a pause is seen only if its end is among the `breaks`.
+            For an ``Intensity``, such a pause is seen only if its end is among the ``breaks``.
 
         Examples
         --------
@@ -299,7 +296,7 @@ class FirstPassage:
         Returns
         -------
         float
-            As accurate as `isf`; inf if half of the systems never fail.
+            As accurate as ``isf``; inf if half of the systems never fail.
 
         Examples
         --------
@@ -365,7 +362,7 @@ class FirstPassage:
         -------
         float
             To 1e-8 relative; inf if the moment does not exist. One that is decided too far in the
-            tail, or that a float cannot hold, raises `ConvergenceError`.
+            tail, or that a float cannot hold, raises ``ConvergenceError``.
 
         Examples
         --------
@@ -425,8 +422,8 @@ class FirstPassage:
             sweeps. The others take the paper's n-fold integrals literally, for sf or cdf.
             Dimensions too high for "adaptive" or "simplex" go to "qmc".
         atol, rtol : float, optional
-            The error is at most `max(atol, rtol * abs(value))`. With neither, the quantity has its
-            default tolerance.
+            The error is at most ``max(atol, rtol * abs(value))``. With neither, the quantity has
+            its default tolerance.
         seed : int
             For the methods that sample.
         rule : callable, optional
@@ -436,7 +433,7 @@ class FirstPassage:
         Returns
         -------
         Estimate
-            Its `method` says which was used, and its `terms` list the integrals of a literal one.
+            Its ``method`` says which was used. Its ``terms`` list a literal method's integrals.
 
         Raises
         ------
@@ -467,7 +464,7 @@ class FirstPassage:
         Returns
         -------
         tuple
-            The lower and the upper bound, each of the shape of `t`.
+            The lower and the upper bound, each of the shape of ``t``.
 
         Examples
         --------
@@ -493,12 +490,12 @@ class FirstPassage:
         Returns
         -------
         mpmath.mpf
-            Right to `digits`, or `ConvergenceError` is raised.
+            Right to ``digits``, or ``ConvergenceError`` is raised.
 
         Raises
         ------
         ValueError
-            For a model with scatter or an `age_exponent`.
+            For a model with scatter or an ``age_exponent``.
 
         Examples
         --------
