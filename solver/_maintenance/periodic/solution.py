@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nhppgp._laws import Constant
 from nhppgp._maintenance import waiting
 from nhppgp._maintenance.cycle import Problem
 from nhppgp._maintenance.ledger import Ledger, cycle_cost, discounted_span
@@ -26,7 +27,11 @@ _SHARE = 0.3  # of the error allowed in a figure, for each of the sums in it
 _COUNT_SLACK = 10  # on the error of the visits, for those with one number of defects
 _FIRST_DEFECTS = 2  # that a cycle has even if its arrivals are slow
 _LEAST_LIMIT = 1e-100  # below this, M is as good as 0
-_MOST_WORK = 3e6  # Sylvester equations, or their like: about a minute
+# Work is counted in equations times the cube of the cells, of which a million take about a minute.
+_MOST_WORK = 1e6
+_CLOSED_WORK = 100  # for each cell of a closed form
+_CHANGING_WORK = 3  # the factor where each interval needs a sweep of its own
+_LINK_STRETCH = 10  # of the threshold, for the slow units that take most of the time
 
 
 def is_periodic(problem: Problem) -> bool:
@@ -38,13 +43,15 @@ def is_periodic(problem: Problem) -> bool:
 
 def is_affordable(problem: Problem) -> bool:
     """Whether the method is likely to take less than a minute."""
-    chain, scatter = problem.chain, problem.chain.scatter
+    chain, scatter, crowd = problem.chain, problem.chain.scatter, problem.crowd
     units: int = UNITS_PER_RULE ** (bool(scatter.growth) + bool(scatter.link))
-    size = 3 + math.sqrt(chain.toughest(1e-3).barrier if not scatter.link else 10 * chain.barrier)
+    slow = _LINK_STRETCH * chain.barrier if scatter.link else chain.toughest(1e-3).barrier
+    cells = 3 + math.sqrt(slow)  # of shape; the panels and the batch grow in the same way
     if independent.holds(chain):
-        return units * 300 * size <= _MOST_WORK
-    equations = min(problem.crowd + 10 * math.sqrt(problem.crowd) + 10, problem.most_defects + 1)
-    return units * equations * size**3 * 3 <= _MOST_WORK
+        return units * cells * _CLOSED_WORK <= _MOST_WORK
+    equations = min(crowd + 10 * math.sqrt(crowd) + 10, problem.most_defects + 1)
+    passes = 1 if isinstance(chain.clock, Constant) else _CHANGING_WORK
+    return units * equations * cells**3 * passes <= _MOST_WORK
 
 
 def require_risks(failures: Estimate, downtime: Estimate, interval: float) -> None:
