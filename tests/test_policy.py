@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import nhppgp as ng
-from nhppgp._maintenance.evaluate import figures, pose
+from nhppgp._maintenance.evaluate import pose
+from nhppgp._maintenance.evaluation import figures
 from nhppgp._maintenance.grid.invariance import Grid
 from nhppgp._maintenance.ledger import cycle_cost
 from nhppgp.validation import simulate_cycles

@@ -11,7 +11,8 @@ from scipy import integrate, special
 
 import nhppgp as ng
 from nhppgp._maintenance import waiting
-from nhppgp._maintenance.evaluate import figures, new_life, pose
+from nhppgp._maintenance.evaluate import new_life, pose
+from nhppgp._maintenance.evaluation import figures
 from nhppgp._maintenance.grid import Grid, grids
 from nhppgp.validation._claims import Setting
 from nhppgp.validation._policy_claims import POLICY_CLAIMS

@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose
 from threadpoolctl import threadpool_limits
 
 import nhppgp as ng
-from nhppgp._maintenance.evaluate import figures, pose
+from nhppgp._maintenance.evaluate import pose
+from nhppgp._maintenance.evaluation import figures
 from nhppgp._maintenance.sampled import replicates, steered, strides
 
 DISCOUNTED = replace(COSTS, discount_rate=0.1)

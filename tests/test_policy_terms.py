@@ -12,7 +12,8 @@ from scipy.interpolate import interp1d
 
 import nhppgp as ng
 from nhppgp import plot
-from nhppgp._maintenance.evaluate import figures, pose
+from nhppgp._maintenance.evaluate import pose
+from nhppgp._maintenance.evaluation import figures
 from nhppgp._maintenance.grid import Grid
 from nhppgp._maintenance.ledger import Totals, cycle_cost
 from nhppgp._maintenance.sampled import strides

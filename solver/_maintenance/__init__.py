@@ -9,12 +9,8 @@ from typing import TYPE_CHECKING
 from nhppgp._lazy import EAGER, on_first_use
 
 if EAGER:
-    from nhppgp._maintenance.evaluate import (
-        PolicyEvaluation,
-        evaluate_policy,
-        figures,
-        pose,
-    )
+    from nhppgp._maintenance.evaluate import evaluate_policy, pose
+    from nhppgp._maintenance.evaluation import PolicyEvaluation, figures
     from nhppgp._maintenance.kernel import TransitionKernel
     from nhppgp._maintenance.methods import METHODS
     from nhppgp._maintenance.policy import (
@@ -41,7 +37,9 @@ if EAGER:
         variables,
     )
 elif not TYPE_CHECKING:
-    __getattr__ = on_first_use(__name__, "policy", "methods", "evaluate", "search", "kernel")
+    __getattr__ = on_first_use(
+        __name__, "policy", "methods", "evaluation", "evaluate", "search", "kernel"
+    )
 
 __all__ = [
     "LETTERS",

@@ -1,13 +1,11 @@
 """The long-run cost rate of a policy, by renewal-reward, and its other figures."""
 
-from dataclasses import dataclass, field, replace
-
-import numpy as np
-from numpy.typing import ArrayLike
+from dataclasses import replace
 
 from nhppgp import _checks as checks
 from nhppgp._laws import Constant
 from nhppgp._maintenance.cycle import Problem
+from nhppgp._maintenance.evaluation import PolicyEvaluation
 from nhppgp._maintenance.ledger import cost_parts
 from nhppgp._maintenance.methods import Progress, Request, cost_rate, require_method
 from nhppgp._maintenance.periodic import require_risks
@@ -17,59 +15,7 @@ from nhppgp._maintenance.stationary import StationaryLaw
 from nhppgp._model import Model, chain_of, scale_of
 from nhppgp._survival import Life, Tolerance
 from nhppgp.quadrature._estimate import ConvergenceError, Estimate
-from nhppgp.quadrature._types import EPS, Array
-
-
-@dataclass(frozen=True, kw_only=True)
-class PolicyEvaluation:
-    """What a policy costs and does in the long run. Made by ``evaluate_policy``.
-
-    The four ``*_cost_rate`` parts add up to ``cost_rate``. The two probabilities and ``downtime``
-    are per cycle, from a new system to its replacement. The stationary law describes the system
-    just after an inspection; a replaced system counts as a new one, with its initial defects at
-    the initial level.
-    """
-
-    cost_rate: Estimate
-    inspection_cost_rate: Estimate
-    preventive_cost_rate: Estimate
-    corrective_cost_rate: Estimate
-    downtime_cost_rate: Estimate
-    preventive_probability: Estimate
-    corrective_probability: Estimate
-    downtime: Estimate
-    availability: Estimate
-    mean_interval: Estimate
-    mean_cycle_length: Estimate
-    count_probabilities: Array  # index = defects present
-    count_errors: Array
-    _law: StationaryLaw = field(repr=False, compare=False)
-
-    def one_defect_density(self, edges: ArrayLike, *, with_new: bool = True) -> Estimate:
-        """The stationary density of having one defect at a level, averaged between ``edges``.
-
-        Averages are given because the density itself is infinite at the initial level. New systems
-        that have one defect are a point mass there, which counts in the span that starts at or
-        holds that level, unless ``with_new`` is false.
-        """
-        return self._law.density([_checked(edges)], with_new)
-
-    def two_defect_density(
-        self, older: ArrayLike, younger: ArrayLike, *, with_new: bool = True
-    ) -> Estimate:
-        """The same for two defects, on the boxes that the edges for each of them make."""
-        return self._law.density([_checked(older), _checked(younger)], with_new)
-
-    def largest_level_cdf(self, level: ArrayLike) -> Estimate:
-        """The stationary probability that no level exceeds ``level``."""
-        return self._law.largest_level_cdf(checks.array("level", level))
-
-
-def _checked(stated: ArrayLike) -> Array:
-    edges = np.array(checks.sequence("edges", stated))
-    if len(edges) < 2 or (np.diff(edges) <= 0).any():
-        raise ValueError("edges must be at least two increasing levels")
-    return edges
+from nhppgp.quadrature._types import EPS
 
 
 def evaluate_policy(
@@ -127,11 +73,6 @@ def new_life(model: Model, threshold: float) -> Life:
         scatter = chain.scatter if chain.scatter.link else replace(chain.scatter, arrivals=0.0)
         chain = replace(chain, law=Constant(0.0), room=0, scatter=scatter)
     return Life(chain)
-
-
-def figures(result: PolicyEvaluation) -> dict[str, Estimate]:
-    """The evaluation's single numbers, by name."""
-    return {name: value for name, value in vars(result).items() if isinstance(value, Estimate)}
 
 
 def _evaluation(runs: Runs, request: Request) -> PolicyEvaluation:

@@ -7,7 +7,8 @@ untracked records; ``instrument`` sets up a gauge, ``plausible`` holds the recor
 and ``preliminary`` fits prepare the search.
 """
 
-from nhppgp._inference.fitting.fit import Fit, covariance_of_the_model, findings, fit
+from nhppgp._inference.fitting.fit import fit
 from nhppgp._inference.fitting.origin import levels_of_a_new_unit
+from nhppgp._inference.fitting.result import Fit, covariance_of_the_model, findings
 
 __all__ = ["Fit", "covariance_of_the_model", "findings", "fit", "levels_of_a_new_unit"]

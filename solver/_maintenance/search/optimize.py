@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from nhppgp import _checks as checks
-from nhppgp._maintenance.evaluate import PolicyEvaluation, evaluate_policy, new_life, pose
+from nhppgp._maintenance.evaluate import evaluate_policy, new_life, pose
+from nhppgp._maintenance.evaluation import PolicyEvaluation
 from nhppgp._maintenance.limits import TooLarge
 from nhppgp._maintenance.methods import METHODS
 from nhppgp._maintenance.policy import Costs, Policy
