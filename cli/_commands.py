@@ -25,6 +25,9 @@ class _LazyGroup(click.Group):
         with interrupts_deferred():
             module = importlib.import_module(f"{__package__}._{cmd_name}")
         command: click.Command = getattr(module, cmd_name)
+        # Left to itself, click cuts the first sentence to one line.
+        sentence = " ".join((command.help or "").split()).partition(". ")[0]
+        command.short_help = sentence.removesuffix(".") + "."
         return command
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from nhppgp import PolicyEvaluation, evaluate_policy
-from nhppgp._maintenance import METHODS, figures
+from nhppgp._maintenance import METHODS, figures, method_note
 from nhppgp._study import Scenario
 from nhppgp.cli import _options as options
 from nhppgp.cli._formats import Table
@@ -14,10 +14,6 @@ from nhppgp.cli._scenario_file import document
 
 FLAGS = options.MODEL | options.POLICY | options.COSTS
 STYLES = {"error": "{:.1e}".format}
-_ERRORS = {
-    "estimate": "Errors are deterministic estimates.",
-    "ci99": "Errors are half-widths of 99% intervals.",
-}
 
 
 def accuracy_options(command: options.Command) -> options.Command:
@@ -68,7 +64,7 @@ def evaluation_rows(result: PolicyEvaluation) -> list[dict[str, Any]]:
 
 
 def notes(scenario: Scenario, result: PolicyEvaluation) -> list[str]:
-    lines = [f"Method: {result.cost_rate.method}. {_ERRORS[result.cost_rate.error_kind]}"]
+    lines = [method_note(result)]
     if rate := scenario.costs.discount_rate:
         lines.append(
             f"Each cost rate is the discount rate, {rate:g}, times the present value of all such "

@@ -5,12 +5,12 @@ import io
 import json
 import math
 import re
-import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from nhppgp import __version__
+from nhppgp._display import printable
 from nhppgp._files import inert
 
 
@@ -51,19 +51,6 @@ class Table:
     def textual(self) -> list[bool]:
         """Which columns hold words, and so align left."""
         return [any(type(v) is str for v in values[:100]) for values in self.columns.values()]
-
-
-def printable(text: str) -> str:
-    """Text with control characters spelled out, so that it cannot steer a terminal."""
-    if text.isprintable():
-        return text
-    return "".join(c if _harmless(c) else ascii(c)[1:-1] for c in text)
-
-
-def _harmless(character: str) -> bool:
-    """Python counts other spaces, and the joiners that some scripts need, as unprintable."""
-    spacing = unicodedata.category(character) == "Zs" or character in "\u200c\u200d"
-    return spacing or character.isprintable()
 
 
 def _padded(table: Table, escape: Callable[[str], str]) -> list[tuple[str, ...]]:

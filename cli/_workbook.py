@@ -8,7 +8,8 @@ from typing import Any
 import openpyxl
 from openpyxl.cell import WriteOnlyCell
 
-from nhppgp.cli._formats import Table, printable
+from nhppgp._display import printable
+from nhppgp.cli._formats import Table
 
 _ROWS_PER_SHEET = 2**20 - 1  # Excel's limit, less the header
 _LONGEST_TEXT = 32_767  # Excel's limit too; openpyxl cuts longer text short without a word

@@ -1,9 +1,11 @@
 """A value with its error, and the failure to get one."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
+
+from nhppgp.quadrature._brief import brief, rough
 
 ErrorKind: TypeAlias = Literal["estimate", "ci99"]
 
@@ -16,8 +18,14 @@ class Term(NamedTuple):
     error: Any
     method: str
 
+    def __repr__(self) -> str:
+        return (
+            f"Term(n={self.n}, value={brief(self.value)}, error{rough(self.error)}, "
+            f"method={self.method!r})"
+        )
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, repr=False)
 class Estimate:
     """A number or an array, with a figure that its true error stays under.
 
@@ -30,7 +38,13 @@ class Estimate:
     error: Any
     error_kind: ErrorKind
     method: str
-    terms: tuple[Term, ...] = field(default=(), repr=False)
+    terms: tuple[Term, ...] = ()
+
+    def __repr__(self) -> str:
+        return (
+            f"Estimate(value={brief(self.value)}, error{rough(self.error)}, "
+            f"error_kind={self.error_kind!r}, method={self.method!r})"
+        )
 
     def __float__(self) -> float:
         return float(self.value)

@@ -27,10 +27,13 @@ class Scheme(Protocol):
     def weights(self) -> Any: ...
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class _Rule:
     points: Array
     weights: Array
+
+    def __repr__(self) -> str:
+        return f"<Scheme: {len(self.weights):,} points on the {len(self.points) - 1}-simplex>"
 
 
 def collapsed_gauss(n: int, order: int) -> Scheme:

@@ -1,4 +1,7 @@
-"""Reference solver for the dependent NHPP-GP degradation model of Castro and Landesa."""
+"""Reference solver for the dependent NHPP-GP degradation model of Castro and Landesa.
+
+The examples in these docstrings take ``import nhppgp as ng`` and ``import numpy as np`` as read.
+"""
 
 import importlib
 from typing import TYPE_CHECKING
@@ -62,15 +65,14 @@ _HOMES = (
     "_inference",
     "_study",
 )
+_MODULES = ("plot", "quadrature", "validation")
 
 if not TYPE_CHECKING:
     _find = on_first_use(__name__, *_HOMES)
 
     def __getattr__(name: str) -> object:
         """Load a name on first use, so that the command can handle Ctrl-C before NumPy loads."""
-        return (
-            importlib.import_module(f"{__name__}.{name}") if name == "quadrature" else _find(name)
-        )
+        return importlib.import_module(f"{__name__}.{name}") if name in _MODULES else _find(name)
 
     def __dir__() -> list[str]:
-        return sorted({*globals(), *__all__})
+        return sorted({*globals(), *__all__, *_MODULES})

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from numpy.typing import ArrayLike
 
 from nhppgp import _checks as checks
+from nhppgp._display import counted
 from nhppgp._laws import Ageing, Arrivals, LevelScale, Scatter, law_of
 from nhppgp._survival import MAX_BARRIER, MAX_DEFECTS, Chain, FirstPassage, Life, mean_level
 
@@ -90,7 +91,7 @@ class Model:
         chain = chain_of(self, threshold, levels, age, defect_ages, thresholds)
         state = f" at age {chain.age:g}" if chain.age else ""
         if levels is not None:
-            state += f" with {len(chain.gaps)} defect{'s' * (len(chain.gaps) != 1)}"
+            state += f" with {counted(len(chain.gaps), 'defect')}"
         target = checks.positive("threshold", threshold)
         return FirstPassage(Life(chain), f"to {target:g}{state} of {self!r}")
 

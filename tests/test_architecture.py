@@ -30,6 +30,7 @@ SOLVER = [
     "_lazy",
     "_checks",
     "_files",
+    "_display",
     "_laws",
     "_survival",
     "_model",

@@ -14,6 +14,7 @@ from nhppgp import Estimate, FirstPassage
 from nhppgp import _checks as checks
 from nhppgp._study import KEYS, LIST_VALUED, Scenario
 from nhppgp._survival import QUANTITIES
+from nhppgp.quadrature._brief import brief
 from nhppgp.quadrature._numbers import real_array
 
 _RELATIONS = ("==", "<=", ">=")
@@ -43,6 +44,12 @@ class Check:
     @property
     def passed(self) -> bool:
         return self.excess <= 1
+
+    def __repr__(self) -> str:
+        sides = f"{self.value:.12g} {self.relation} {self.reference:.12g}"
+        where = f" at {brief(self.case)}" if self.case else ""
+        verdict = "passed" if self.passed else "failed"
+        return f"<Check {verdict}: {sides} within {self.tolerance:.2g}{where}>"
 
 
 def _worst(results: Iterable[Check]) -> Check:

@@ -49,6 +49,9 @@ class Cycles:
     tail_index: float = math.inf
     inspection_ages: Array | None = None
 
+    def __repr__(self) -> str:
+        return f"<Cycles: {len(self.lengths):,}, of which {self.failed.sum():,} ended in failure>"
+
     def cost_rate(self, costs: Costs) -> Estimate:
         """The total cost over the total time, with a 99% interval.
 

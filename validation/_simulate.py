@@ -43,6 +43,11 @@ class Paths:
         """The defects present: shape (system, time)."""
         return np.asarray((self.arrivals[:, None, :] <= self.times[:, None]).sum(axis=2))
 
+    def __repr__(self) -> str:
+        return "<Paths: levels of {:,} systems at {:,} times, for up to {:,} defects>".format(
+            *self.levels.shape
+        )
+
 
 def simulate_paths(
     model: Model,

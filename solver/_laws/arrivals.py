@@ -8,6 +8,7 @@ from typing import Any
 from nhppgp import _checks as checks
 from nhppgp._laws.intensities import Constant, Exponential, Law, Power, Steps
 from nhppgp._laws.supplied import Supplied
+from nhppgp.quadrature._brief import brief
 
 
 class Arrivals:
@@ -62,7 +63,7 @@ class Piecewise(Arrivals):
             )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Intensity(Arrivals):
     """Any λ(t). List in ``breaks`` the ages where it jumps, kinks or spikes.
 
@@ -76,6 +77,9 @@ class Intensity(Arrivals):
         if not callable(self.function):
             raise ValueError(f"function must be callable, not {self.function!r}")
         checks.store(self, breaks=_increasing(self.breaks))
+
+    def __repr__(self) -> str:
+        return f"Intensity(function={brief(self.function)}, breaks={self.breaks!r})"
 
 
 def law_of(arrivals: float | Arrivals) -> Law:

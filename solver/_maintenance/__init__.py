@@ -10,7 +10,7 @@ from nhppgp._lazy import EAGER, on_first_use
 
 if EAGER:
     from nhppgp._maintenance.evaluate import evaluate_policy, pose
-    from nhppgp._maintenance.evaluation import PolicyEvaluation, figures
+    from nhppgp._maintenance.evaluation import PolicyEvaluation, figures, method_note
     from nhppgp._maintenance.kernel import TransitionKernel
     from nhppgp._maintenance.methods import METHODS
     from nhppgp._maintenance.policy import (
@@ -60,6 +60,7 @@ __all__ = [
     "check_level",
     "evaluate_policy",
     "figures",
+    "method_note",
     "next_intervals",
     "optimize_policy",
     "pose",

@@ -4,11 +4,12 @@ import math
 import re
 from abc import ABC, abstractmethod
 
+from nhppgp._display import counted
 from nhppgp._records import cells as common
 from nhppgp._records.cells import Cells, header_key, is_numeric, without_brackets
 from nhppgp._records.rows import UNKNOWN, Row, Sheet
 from nhppgp._records.values import is_absent
-from nhppgp._records.wording import Log, cell_name, counted, quoted
+from nhppgp._records.wording import Log, cell_name, quoted
 
 UNIT_WORDS = re.compile(
     r"(unit|name|id|serial|specimen|sample|item)s?( (id|name|number|no\.?|#)| ?[/\\].*)?|#|no\.?"

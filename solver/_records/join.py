@@ -3,9 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from nhppgp._display import counted
 from nhppgp._records import names
 from nhppgp._records.records import Readings, Records, numbered_defects
-from nhppgp._records.wording import counted, listed, quoted
+from nhppgp._records.wording import listed, quoted
 from nhppgp.quadrature._types import Integers, Mask
 
 

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nhppgp._records.wording import counted, rows_named
+from nhppgp._display import counted
+from nhppgp._records.wording import rows_named
 from nhppgp.quadrature._types import Array, Integers, Mask
 
 _LISTED = 50

@@ -7,10 +7,6 @@ _LISTED = 10  # rows or names: enough to find the pattern, and still one line
 _QUOTED = 40  # characters of a cell
 
 
-def counted(number: int, noun: str) -> str:
-    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
-
-
 def quoted(cell: str) -> str:
     return repr(cell if len(cell) <= _QUOTED else cell[:_QUOTED] + "...")
 

@@ -192,7 +192,7 @@ def _run_point(
 
 def _cell(value: Any) -> str:
     if isinstance(value, Intensity):
-        return "Intensity()"  # its repr holds an address, which differs from run to run
+        return "Intensity()"  # as stored studies have it
     return "" if value is None else str(value)
 
 

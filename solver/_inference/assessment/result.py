@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from nhppgp._display import Summarised, Summary, counted, shortened
 from nhppgp.quadrature._types import Array, Integers
 
 _BY_HORIZON = (
@@ -13,10 +14,11 @@ _BY_HORIZON = (
     "failure_probability_high",
     "error",
 )
+_HORIZONS_SHOWN = 3
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Assessment:
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Assessment(Summarised):
     """One entry for each unit, the highest risk first. Made by ``assess``.
 
     Horizons and remaining lives count from the unit's latest inspection, at ``time``. With a list
@@ -70,6 +72,38 @@ class Assessment:
             else:
                 table[field.name] = list(values) if isinstance(values, tuple) else values.tolist()
         return table
+
+    def __repr__(self) -> str:
+        riskiest = f"{shortened(self.unit[0])!r} at {self.failure_probability.flat[0]:.3g}"
+        return f"<Assessment of {counted(len(self.unit), 'unit')}; the highest risk is {riskiest}>"
+
+    def _summary(self) -> Summary:
+        table = self.columns()
+        first, *later = [f"_{label(x)}" for x in self.horizons or ()][:_HORIZONS_SHOWN] or [""]
+        columns = {"unit": table["unit"], "defects": [str(n) for n in table["defects"]]}
+
+        def show(heading: str, name: str, style: str = ".4g") -> None:
+            if name in table:
+                columns[heading] = [format(value, style) for value in table[name]]
+
+        show("largest_level", "largest_level")
+        for end in first, *later:
+            show(f"failure_probability{end}", f"failure_probability{end}")
+            if end == first:
+                show("low", f"failure_probability_low{end}")
+                show("high", f"failure_probability_high{end}")
+        columns["error"] = [f"{x:.0e}" for x in self.error.reshape(len(self.unit), -1).max(axis=1)]
+        show("median_life", "median_life")
+        show("action", "action", "s")
+        notes = ["Times count from each unit's latest inspection. columns() has the whole table."]
+        if "low" in columns:
+            notes.append("The error is numerical only; low and high bound the fit's band.")
+        if self.problems:
+            notes.append(
+                f"The records have {counted(len(self.problems), 'problem')}; see problems."
+            )
+        title = f"Assessment of {counted(len(self.unit), 'unit')}, the highest risk first"
+        return Summary(title, columns, notes)
 
 
 def label(horizon: float) -> str:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from nhppgp import _checks as checks
+from nhppgp._display import Summarised, Summary
 from nhppgp._inference.bands import Covariance, life_band
 from nhppgp._inference.fitting import wording
 from nhppgp._inference.fitting.maximum import Maximum, supremum
@@ -31,7 +32,7 @@ class LikelihoodRatio(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Fit:
+class Fit(Summarised):
     """A fitted model, which prints as a summary. Made by ``fit``.
 
     ``parameters`` holds the arrival law's, alpha, beta, c and the terms that were named, and
@@ -90,7 +91,7 @@ class Fit:
         null = self._problem.holding(self._best.point, c=1.0)
         statistic = max(0.0, 2 * (self.log_likelihood - supremum(null)))
         statistic /= self._best.overcount(self._problem.free.index("c"))
-        return LikelihoodRatio(statistic, float(special.chdtrc(1, statistic)))
+        return LikelihoodRatio(float(statistic), float(special.chdtrc(1, statistic)))
 
     @property
     def misfits(self) -> tuple[str, ...]:
@@ -107,8 +108,19 @@ class Fit:
         return Search(at_maximum, self.log_likelihood, testable(at_maximum), significance).run()
 
     def __repr__(self) -> str:
-        table = wording.estimates(self.parameters, self.standard_errors)
-        return "\n".join([*table, "", *findings(self)])
+        estimates = ", ".join(f"{x}={self.parameters[x]:.4g}" for x in self.standard_errors)
+        return f"<Fit: {estimates or 'nothing estimated'}; print it for errors and checks>"
+
+    def _summary(self) -> Summary:
+        errors = self.standard_errors
+        columns = {
+            "parameter": list(self.parameters),
+            "estimate": [f"{value:.6g}" for value in self.parameters.values()],
+            "standard_error": [
+                f"{errors[name]:.4g}" if name in errors else "fixed" for name in self.parameters
+            ],
+        }
+        return Summary("Fit by maximum likelihood", columns, findings(self))
 
 
 def covariance_of_the_model(fitted: Fit) -> Covariance:

@@ -26,14 +26,6 @@ _SUBJECTS = {
 }
 
 
-def estimates(values: Mapping[str, float], errors: Mapping[str, float]) -> list[str]:
-    lines = [f"{'parameter':<15}  {'estimate':>11}  standard_error"]
-    for name, value in values.items():
-        error = f"{errors[name]:.4g}" if name in errors else "fixed"
-        lines.append(f"{name:<15}  {value:>11.6g}  {error:>14}")
-    return lines
-
-
 def untracked(overcount: float, by_sandwich: bool) -> list[str]:
     if overcount == 1:
         return []

@@ -8,8 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from nhppgp import _checks as checks
+from nhppgp._display import Summarised, Summary
 from nhppgp._maintenance.evaluate import evaluate_policy, new_life, pose
-from nhppgp._maintenance.evaluation import PolicyEvaluation
+from nhppgp._maintenance.evaluation import (
+    PolicyEvaluation,
+    cost_in_words,
+    figure_columns,
+    method_note,
+)
 from nhppgp._maintenance.limits import TooLarge
 from nhppgp._maintenance.methods import METHODS
 from nhppgp._maintenance.policy import Costs, Policy
@@ -29,8 +35,8 @@ _ATTEMPTS = 5  # at a policy whose final evaluation meets the limits
 _MARGIN = 1e-4  # by which the first attempt keeps within them; each further one trebles it
 
 
-@dataclass(frozen=True, kw_only=True)
-class PolicyOptimum:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class PolicyOptimum(Summarised):
     """The best policy found. Made by ``optimize_policy``.
 
     ``evaluation`` uses points that the search never saw. ``near_optimal`` gives the range over
@@ -47,6 +53,30 @@ class PolicyOptimum:
     @property
     def cost_rate(self) -> Estimate:
         return self.evaluation.cost_rate
+
+    def __repr__(self) -> str:
+        found = ", ".join(f"{name}={getattr(self.policy, name):.4g}" for name in self.bounds)
+        return f"<PolicyOptimum: {found}; {cost_in_words(self.evaluation)}>"
+
+    def _summary(self) -> Summary:
+        chosen = {name: x for name, x in vars(self.policy).items() if x is not None}
+        figures = figure_columns(self.evaluation)
+        ranges = {name: "{:.4g} to {:.4g}".format(*x) for name, x in self.near_optimal.items()}
+        columns = {
+            "quantity": [*chosen, *figures["quantity"]],
+            "value": [*(f"{x:.5g}" for x in chosen.values()), *figures["value"]],
+            "error": [""] * len(chosen) + figures["error"],
+        }
+        columns["near_optimal"] = [ranges.get(name, "") for name in columns["quantity"]]
+        notes = [
+            method_note(self.evaluation),
+            "Over near_optimal, with the rest held, the cost rate is within 0.1% of the best.",
+            *(
+                "{} is on a bound of its range, {:g} to {:g}.".format(name, *self.bounds[name])
+                for name in self.on_bound
+            ),
+        ]
+        return Summary("The cheapest policy found", columns, notes)
 
 
 def optimize_policy(
