@@ -13,7 +13,6 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "mathm
 # The pages keep to the Markdown that a git host shows: $ for formulas, and its anchors.
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
-smartquotes = False  # which would turn the -- of a flag into a dash
 
 autodoc_default_options = {"members": True}
 autodoc_member_order = "bysource"
@@ -29,5 +28,6 @@ html_title = f"nhppgp {release}"
 html_math_renderer = "mathml"
 html_static_path = ["static"]
 html_css_files = ["manual.css"]
+html_show_search_summary = False  # it fetches each page, which browsers forbid from file://
 html_show_copyright = False
 html_show_sourcelink = html_copy_source = False
