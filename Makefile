@@ -4,7 +4,7 @@ BIN := .venv/bin
 FOLDERS := $(shell find solver quadrature validation cli -type d -not -name __pycache__)
 INSTALL := $(BIN)/python -m pip install --quiet --config-settings editable_mode=strict --editable
 
-.PHONY: table test lint docs bench accuracy figures clean
+.PHONY: table test lint docs costs bench accuracy figures clean
 
 table: .venv/installed
 	@$(BIN)/nhppgp table examples/maintenance-1.toml --times 0:15:1
@@ -28,6 +28,10 @@ docs: .venv/installed-docs
 # SCRIPT another file of benchmarks/, as in SCRIPT=fitting.
 bench: .venv/installed-dev
 	PYTHONPATH=tests $(BIN)/python benchmarks/$(or $(SCRIPT),targets).py $(GROUPS)
+
+# Rewrites the tables of docs/benchmarks.md. TABLES picks some, as in TABLES=lives.
+costs: .venv/installed-dev .venv/installed-bench
+	PYTHONPATH=tests $(BIN)/python benchmarks/costs.py --write $(TABLES)
 
 accuracy: .venv/installed-dev
 	PYTHONPATH=tests $(BIN)/python benchmarks/accuracy.py $(GROUPS)
