@@ -2,6 +2,7 @@ import ast
 import graphlib
 import importlib
 import inspect
+import re
 import subprocess
 import sys
 import tomllib
@@ -139,11 +140,12 @@ def test_the_simulator_shares_no_numerics_with_the_solver(name):
 
 
 @pytest.mark.parametrize("module", [nhppgp, plot, quadrature, validation])
-def test_every_public_name_is_in_the_manual(module):
-    manual = (ROOT / "docs" / "python.md").read_text()
-    assert [
-        name for name in module.__all__ if name not in manual or not hasattr(module, name)
-    ] == []
+def test_every_public_name_is_in_the_reference(module):
+    pages = "".join(page.read_text() for page in (ROOT / "docs" / "reference").glob("*.rst"))
+    listed = re.findall(r"^\.\. auto\w+:: ([\w.]+)", pages, flags=re.MULTILINE)
+    names = {name for name in module.__all__ if name != "__version__"}
+    assert [name for name in names if not getattr(module, name).__doc__] == []
+    assert module.__name__ in listed or names <= set(listed)
 
 
 @pytest.mark.parametrize("folder", ["nhppgp._inference", "nhppgp._maintenance", "nhppgp._study"])
