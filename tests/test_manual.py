@@ -9,7 +9,7 @@ import pytest
 from cases import EXAMPLES, ROOT
 from outputs import same_output
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def pages_with(marker):
@@ -64,8 +64,9 @@ def test_python(page):
 def test_commands(page, run):
     for block in blocks(page, "console"):
         command, _, expected = block.replace("\\\n", "").partition("\n")
-        result = run(*shlex.split(command)[2:])
-        assert result.status == 0
+        prompt, program, *arguments = shlex.split(command)
+        result = run(*arguments)
+        assert (prompt, program, result.status) == ("$", "nhppgp", 0)
         assert same_output(expected, result.out + result.err), result.out
 
 
@@ -74,6 +75,34 @@ def test_scenarios(page, run, tmp_path):
     for block in blocks(page, "toml"):
         (tmp_path / "scenario.toml").write_text(block)
         assert run("table", "scenario.toml", "--times", 1).status == 0
+
+
+@pytest.mark.parametrize("page", pages_with("```sh"))
+def test_shell_lines_only_install_or_make(page):
+    """They would run this suite, so they are checked and not run."""
+    targets = re.search(r"\.PHONY: (.*)", (ROOT / "Makefile").read_text())[1].split()
+    known = [["pip", "install", "."], *(["make", target] for target in targets)]
+    lines = "".join(blocks(page, "sh")).splitlines()
+    assert [line for line in lines if shlex.split(line, comments=True) not in known] == []
+
+
+def examples_not_run(text):
+    """Code in a kind of block that no test here reads. A "text" block is a file or an output."""
+    rest = re.sub(r"```(pycon|console|toml|sh|\{\w+\})\s.*?```", "", text, flags=re.DOTALL)
+    unknown_kinds = [x for x in re.findall(r"```.*", rest)[::2] if x != "```text"]
+    return unknown_kinds + re.findall(r"^\s*(?:>>>|\$ |nhppgp |import ).*", rest, re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_no_example_escapes(page):
+    assert examples_not_run(page.read_text()) == []
+
+
+@pytest.mark.parametrize(
+    "text", ["```python\nx\n```", "```\nx\n```", "```text\nnhppgp fit\n```", "    >>> 1"]
+)
+def test_an_example_that_escapes_is_noticed(text):
+    assert examples_not_run(text) != []
 
 
 @pytest.mark.parametrize("page", pages_with("]("))
