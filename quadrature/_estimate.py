@@ -29,9 +29,28 @@ class Term(NamedTuple):
 class Estimate:
     """A number or an array, with a figure that its true error stays under.
 
-    ``error_kind`` is ``"estimate"`` for a deterministic method, truncation and rounding included,
-    and ``"ci99"`` for the half-width of a 99% interval. ``terms`` lists the terms when the value
-    is the sum of a series.
+    ``float(estimate)`` gives the value, and a format such as ``f"{estimate:.2f}"`` applies to it.
+
+    Attributes
+    ----------
+    value : float or ndarray
+        The result.
+    error : float or ndarray
+        Its absolute error, of the same shape.
+    error_kind : {"estimate", "ci99"}
+        "estimate" is from a deterministic method, truncation and rounding included; it is tested,
+        not proved. "ci99" is the half-width of a 99% interval.
+    method : str
+        The method that gave the value.
+    terms : tuple
+        Where the value is the sum of a series of integrals, each term's ``n``, ``value``,
+        ``error`` and ``method``.
+
+    Examples
+    --------
+    >>> found = ng.Model(1, 1, 1).first_passage(8).estimate(6.6)
+    >>> f"{found:.2f}", found.method, bool(found.error <= 1e-12)
+    ('0.68', 'closed form', True)
     """
 
     value: Any
@@ -58,7 +77,28 @@ class Estimate:
 
 
 class ConvergenceError(RuntimeError):
-    """A tolerance was not met. ``estimate`` is the best result reached, or None without one."""
+    """A tolerance was not met.
+
+    Parameters
+    ----------
+    message : str
+        What was missed, and what to change.
+    estimate : Estimate, optional
+        The best result reached.
+
+    Attributes
+    ----------
+    estimate : Estimate or None
+        That result, with the error that it does have.
+
+    Examples
+    --------
+    >>> try:
+    ...     ng.Model(1, 1, 1).first_passage(8).estimate(6.6, atol=1e-30)
+    ... except ng.ConvergenceError as miss:
+    ...     print(f"{miss.estimate:.6f}")
+    0.683164
+    """
 
     def __init__(self, message: str, estimate: Estimate | None = None) -> None:
         super().__init__(message)

@@ -8,25 +8,118 @@ _LARGEST = 1e10
 
 
 def gamma_p(a: Real, y: Real, digits: int = 30) -> Real:
-    """P(a, y), the gamma CDF of shape a and rate 1, to ``digits`` significant digits.
+    """P(a, y), the gamma distribution function of shape a and rate 1. P(0, y) = 1.
 
-    Arguments may be numbers or decimal strings, and are taken exactly. P(0, y) = 1.
+    Parameters
+    ----------
+    a, y : number or str
+        The shape, from 0 to 1e10, and the point, 0 or more. Both are taken exactly.
+    digits : int
+        The significant digits.
+
+    Returns
+    -------
+    mpmath.mpf
+        Right to ``digits``, however small it is.
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of its range.
+
+    Examples
+    --------
+    >>> import mpmath
+    >>> mpmath.nstr(ng.quadrature.gamma_p(100, "0.1"), 20)
+    '9.7050348771255759431e-259'
     """
     return published(_tails(a, y, digits)[0])
 
 
 def gamma_q(a: Real, y: Real, digits: int = 30) -> Real:
-    """Q(a, y) = 1 - P(a, y), to ``digits`` significant digits however small it is."""
+    """Q(a, y) = 1 - P(a, y).
+
+    Parameters
+    ----------
+    a, y : number or str
+        The shape, from 0 to 1e10, and the point, 0 or more. Both are taken exactly.
+    digits : int
+        The significant digits.
+
+    Returns
+    -------
+    mpmath.mpf
+        Right to ``digits``, however small it is.
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of its range.
+
+    Examples
+    --------
+    >>> import mpmath
+    >>> mpmath.nstr(ng.quadrature.gamma_q("0.5", 1000), 20)
+    '9.0516193865617723622e-437'
+    """
     return published(_tails(a, y, digits)[1])
 
 
 def log_gamma_p(a: Real, y: Real, digits: int = 30) -> Real:
-    """log P(a, y), to ``digits`` significant digits even where P is next to 1."""
+    """log P(a, y).
+
+    Parameters
+    ----------
+    a, y : number or str
+        The shape, from 0 to 1e10, and the point, 0 or more. Both are taken exactly.
+    digits : int
+        The significant digits.
+
+    Returns
+    -------
+    mpmath.mpf
+        Right to ``digits``, even where P is next to 1.
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of its range.
+
+    Examples
+    --------
+    >>> import mpmath
+    >>> mpmath.nstr(ng.quadrature.log_gamma_p(2, 100), 20)
+    '-3.7572767357810443226e-42'
+    """
     return _log(*_tails(a, y, digits), digits)
 
 
 def log_gamma_q(a: Real, y: Real, digits: int = 30) -> Real:
-    """log Q(a, y), to ``digits`` significant digits even where Q is next to 1."""
+    """log Q(a, y).
+
+    Parameters
+    ----------
+    a, y : number or str
+        The shape, from 0 to 1e10, and the point, 0 or more. Both are taken exactly.
+    digits : int
+        The significant digits.
+
+    Returns
+    -------
+    mpmath.mpf
+        Right to ``digits``, even where Q is next to 1.
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of its range.
+
+    Examples
+    --------
+    >>> import mpmath
+    >>> mpmath.nstr(ng.quadrature.log_gamma_q(100_000, 120_000), 20)
+    '-1772.9105845814190558'
+    """
     q, p = _tails(a, y, digits)[::-1]
     return _log(q, p, digits)
 

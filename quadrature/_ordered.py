@@ -37,7 +37,31 @@ class _Rule:
 
 
 def collapsed_gauss(n: int, order: int) -> Scheme:
-    """A rule of ``order ** n`` points on the n-simplex, exact up to degree 2 order - n."""
+    """A product Gauss rule, collapsed onto the simplex.
+
+    Parameters
+    ----------
+    n : int
+        The dimension, from 1 to 64.
+    order : int
+        The points along each axis. The rule has ``order ** n``, which may be 10 million at most.
+
+    Returns
+    -------
+    Scheme
+        Exact up to the degree 2 order - n. As in quadpy, it has barycentric ``points`` of shape
+        (n + 1, m), and ``weights`` that sum to 1.
+
+    Raises
+    ------
+    ValueError
+        If ``n`` or ``order`` is out of range.
+
+    Examples
+    --------
+    >>> ng.quadrature.collapsed_gauss(3, 4)
+    <Scheme: 64 points on the 3-simplex>
+    """
     n, order = integer("n", n), integer("order", order)
     if not 1 <= n <= 64 or order < 1 or order**n > 10**7:
         raise ValueError(
@@ -72,20 +96,48 @@ def integrate_ordered(
     rule: Scheme | None = None,
     seed: int = 0,
 ) -> Estimate:
-    """∫ f(s) ds over 0 < s_1 < ... < s_n < t, with an error of at most max(atol, rtol |value|).
+    """∫ f(s) ds over 0 < s_1 < ... < s_n < t.
 
-    ``f`` takes points of shape (m, n), each row in increasing order, and returns shape (m, ...).
+    Parameters
+    ----------
+    f : callable
+        Takes points of shape (m, n), each row in increasing order, and returns shape (m, ...).
+    n : int
+        The dimension.
+    t : float
+        The upper limit.
+    method : {"adaptive", "simplex", "qmc"}
+        "adaptive" is Gauss-Kronrod cubature, for n <= 4. "simplex" raises the order of a collapsed
+        Gauss rule, for n <= 8. The error estimates of both assume that f is smooth. "qmc" uses
+        scrambled Sobol points, and gives a 99% interval.
+    atol, rtol : float, optional
+        The error is at most ``max(atol, rtol * abs(value))``. With neither, rtol is 1e-10, or 1e-4
+        for "qmc".
+    rule : Scheme, optional
+        A quadpy scheme or ``collapsed_gauss(n, order)``. "simplex" then returns that rule's value
+        and measures its error, and there is no default tolerance.
+    seed : int
+        For "qmc".
 
-    "adaptive" is Gauss-Kronrod cubature, for n <= 4. "simplex" raises the order of a collapsed
-    Gauss rule, for n <= 8. Both default to rtol = 1e-10, and their error estimates assume that f
-    is smooth. "qmc" uses scrambled Sobol points, defaults to rtol = 1e-4 and gives a 99% interval.
+    Returns
+    -------
+    Estimate
+        The integral, of the shape of one value of f.
 
-    With ``rule``, a quadpy scheme or ``collapsed_gauss(n, order)``, "simplex" returns that rule's
-    value and measures its error; there is then no default tolerance.
+    Raises
+    ------
+    ConvergenceError
+        If the tolerance is not met. Where the first points find nothing above ``atol``, the edges
+        of the region are searched too. An integrand that is 0 at every point raises, as a narrow
+        peak would look the same. So does one entry of an array, unless ``atol`` is given.
+    ValueError
+        For a bad argument, or values of f that are not finite.
 
-    Where the first points find nothing above ``atol``, the edges of the region are searched too.
-    An integrand that is 0 at every point raises ``ConvergenceError``, as a narrow peak would look
-    the same. So does one entry of an array, unless ``atol`` is given.
+    Examples
+    --------
+    >>> found = ng.quadrature.integrate_ordered(lambda s: s[:, 0] * s[:, 2] ** 2, n=3)
+    >>> print(f"{1 / found.value:.8f}")
+    36.00000000
     """
     if method not in MAX_DIMENSIONS:
         raise ValueError(f"unknown method {method!r}; expected {', '.join(MAX_DIMENSIONS)}")

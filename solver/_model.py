@@ -21,19 +21,45 @@ _MOST_GROWTH_SCATTER = 5  # with more, a telling share of the units has a rate t
 class Model:
     """Defects arrive by a Poisson process and grow as gamma processes.
 
-    While n defects are present, each gains shape at the rate ``alpha * c ** (n - 1)``; ``beta`` is
-    the rate of the gamma increments, not their scale. ``arrivals`` is a constant rate or an arrival
-    law. Arrivals stop once ``max_defects`` are present. Decimal strings are taken exactly.
+    While n defects are present, each gains shape at the rate ``alpha * c ** (n - 1)``. The
+    defaults of the keyword-only terms give the paper's model. Numbers given as decimal strings
+    are taken exactly. A model is frozen; ``dataclasses.replace`` makes a changed copy.
 
-    The defaults of the other terms give the paper's model:
+    Parameters
+    ----------
+    arrivals : float, PowerLaw, LogLinear, Piecewise or Intensity
+        A constant rate of new defects, or an arrival law.
+    alpha : float
+        The shape that a lone defect gains in a unit of time.
+    beta : float
+        The rate of the gamma increments, not their scale.
+    c : float
+        The factor by which each further defect speeds up all of them. At 1 they are independent.
+    max_defects : int, optional
+        Arrivals stop once this many are present.
+    initial_defects : int
+        The defects that a new system has.
+    initial_level : float
+        x0, the level at which every defect starts.
+    level_exponent : float
+        q. The gamma process is (x^q - x0^q) / q, or log(x / x0) at q = 0.
+    age_exponent : float
+        b. At age u a defect's rate is multiplied by b u^(b-1).
+    growth_scatter, arrival_scatter : float
+        Each unit draws gamma factors of mean 1, ζ on beta and ξ on the intensity, with these
+        coefficients of variation.
+    scatter_link : float
+        κ. A unit's gamma rate is beta ζ ξ^(-κ).
 
-    - ``initial_defects``: the defects that a new system has.
-    - ``initial_level``: x0, the level at which every defect starts.
-    - ``level_exponent``: q. The gamma process is (x^q - x0^q) / q, or log(x / x0) at q = 0.
-    - ``age_exponent``: b. At age u a defect's rate is multiplied by b u^(b-1).
-    - ``growth_scatter``, ``arrival_scatter``: each unit draws gamma factors of mean 1, ζ on beta
-      and ξ on the intensity, with these coefficients of variation.
-    - ``scatter_link``: κ. A unit's gamma rate is beta ζ ξ^(-κ).
+    Raises
+    ------
+    ValueError
+        If a parameter is out of its range. The message names it.
+
+    Examples
+    --------
+    >>> ng.Model(arrivals=1, alpha=1, beta=1, c=1.1, growth_scatter=0.2)
+    Model(arrivals=1.0, alpha=1.0, beta=1.0, c=1.1, max_defects=None, growth_scatter=0.2)
     """
 
     arrivals: float | Arrivals
@@ -82,11 +108,36 @@ class Model:
         defect_ages: Iterable[float] | None = None,
         thresholds: Iterable[float] | None = None,
     ) -> FirstPassage:
-        """The time from now until a level reaches ``threshold``, averaged over the scatter.
+        """The time from now until a level reaches a threshold, averaged over the scatter.
 
-        ``levels`` are those of the defects present now; without them the system has its initial
-        defects. ``age`` shifts the intensity only. With an age exponent, ``levels`` need their
-        ``defect_ages``. ``thresholds`` gives each of them a threshold of its own.
+        Parameters
+        ----------
+        threshold : float
+            The level at which a defect fails the system.
+        levels : sequence of float, optional
+            Those of the defects present now. Without them the system has its initial defects.
+        age : float
+            The system's age now, which shifts the intensity only.
+        defect_ages : sequence of float, optional
+            One for each of ``levels``, which need them with an ``age_exponent``.
+        thresholds : sequence of float, optional
+            A threshold of its own for each defect present.
+
+        Returns
+        -------
+        FirstPassage
+            The distribution of the life. Nothing is computed until it is asked for.
+
+        Raises
+        ------
+        ValueError
+            If the start does not suit the model, or ``beta * threshold`` is above 10,000.
+
+        Examples
+        --------
+        >>> life = ng.Model(1, 1, 1, c=1.1).first_passage(8, levels=[2, 3.5, 6])
+        >>> print(f"{life.sf(2):.6f}")
+        0.336540
         """
         chain = chain_of(self, threshold, levels, age, defect_ages, thresholds)
         state = f" at age {chain.age:g}" if chain.age else ""
@@ -96,9 +147,31 @@ class Model:
         return FirstPassage(Life(chain), f"to {target:g}{state} of {self!r}")
 
     def mean_level(self, j: int, t: ArrayLike) -> Any:
-        """E[W_j(t)], the mean level of the j-th defect of a new system, and 0 before it arrives.
+        """E[W_j(t)], the mean level of the j-th defect of a new system: Lemmas 1 and 3.
 
-        Defects are counted from j = 1, the initial ones first.
+        A defect that has not arrived counts as 0.
+
+        Parameters
+        ----------
+        j : int
+            Defects are counted from 1, the initial ones first.
+        t : array_like
+            Times.
+
+        Returns
+        -------
+        float or ndarray
+            To 1e-10 relative, or ``ConvergenceError`` is raised.
+
+        Raises
+        ------
+        ValueError
+            For a model with scatter, a ``level_exponent`` or an ``age_exponent``.
+
+        Examples
+        --------
+        >>> ng.Model(1, 1, 1, c=1.1).mean_level(1, [2, 5]).round(4)
+        array([1.2267, 4.9945])
         """
         refuse_terms(self, "mean_level", ("level_exponent", *BEYOND_THE_CHAIN))
         chain = _chain(self, 1.0, (1.0,) * self.initial_defects, start_of(self))

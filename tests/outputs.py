@@ -1,5 +1,6 @@
 """Comparing printed output to the digits that it promises, which holds on any machine."""
 
+import doctest
 import re
 from decimal import Decimal
 from functools import cache
@@ -27,6 +28,11 @@ def same_output(expected, actual):
         return any(rest_matches(i + 1, k) for k in range(j, len(got) + 1))
 
     return rest_matches(0, 0)
+
+
+class Checker(doctest.OutputChecker):
+    def check_output(self, want, got, optionflags):
+        return same_output(want, got)
 
 
 def _same_token(wanted, got):

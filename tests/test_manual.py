@@ -7,7 +7,7 @@ import shutil
 
 import pytest
 from cases import EXAMPLES, ROOT
-from outputs import same_output
+from outputs import Checker, same_output
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
@@ -24,11 +24,6 @@ def blocks(page, language):
 def _in_a_scratch_folder(tmp_path, monkeypatch):
     shutil.copytree(EXAMPLES, tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
-
-
-class Checker(doctest.OutputChecker):
-    def check_output(self, want, got, optionflags):
-        return same_output(want, got)
 
 
 @pytest.mark.parametrize(

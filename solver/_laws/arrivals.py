@@ -17,7 +17,26 @@ class Arrivals:
 
 @dataclass(frozen=True)
 class PowerLaw(Arrivals):
-    """Λ(t) = (t / scale) ** shape. A shape below 1 makes λ infinite at age 0, which is allowed."""
+    """Arrivals with Λ(t) = (t / scale) ** shape.
+
+    Parameters
+    ----------
+    scale : float
+        The age by which one defect is expected. Positive.
+    shape : float
+        Positive. Above 1 arrivals speed up. Below 1, λ is infinite at age 0, which is allowed.
+
+    Raises
+    ------
+    ValueError
+        If either is not a positive number.
+
+    Examples
+    --------
+    >>> model = ng.Model(ng.PowerLaw(scale=2, shape=1.5), alpha=1, beta=1)
+    >>> print(f"{model.first_passage(8).sf(6):.6f}")
+    0.886563
+    """
 
     scale: float
     shape: float
@@ -32,7 +51,26 @@ class PowerLaw(Arrivals):
 
 @dataclass(frozen=True)
 class LogLinear(Arrivals):
-    """λ(t) = initial * exp(growth * t). With negative growth, finitely many defects arrive."""
+    """Arrivals with λ(t) = initial * exp(growth * t).
+
+    Parameters
+    ----------
+    initial : float
+        The intensity at age 0. Not negative.
+    growth : float
+        If it is negative, finitely many defects arrive, and perhaps none.
+
+    Raises
+    ------
+    ValueError
+        If either is not finite, or ``initial`` is negative.
+
+    Examples
+    --------
+    >>> model = ng.Model(ng.LogLinear(initial=1, growth=-0.5), alpha=1, beta=1)
+    >>> print(f"{model.first_passage(8).sf(np.inf):.6f}")
+    0.135335
+    """
 
     initial: float
     growth: float
@@ -47,7 +85,26 @@ class LogLinear(Arrivals):
 
 @dataclass(frozen=True)
 class Piecewise(Arrivals):
-    """A constant rate between breaks: one more rate than breaks, and the last holds for ever."""
+    """Arrivals at a constant rate between breaks.
+
+    Parameters
+    ----------
+    breaks : sequence of float
+        The increasing ages at which the rate changes.
+    rates : sequence of float
+        One more than ``breaks``. The last holds for ever.
+
+    Raises
+    ------
+    ValueError
+        If an entry is negative, the breaks do not increase, or the lengths do not match.
+
+    Examples
+    --------
+    >>> model = ng.Model(ng.Piecewise(breaks=[2, 5], rates=[0.2, 2, 0]), alpha=1, beta=1)
+    >>> print(f"{model.first_passage(8).sf(6):.6f}")
+    0.894306
+    """
 
     breaks: Sequence[float]
     rates: Sequence[float]
@@ -65,9 +122,28 @@ class Piecewise(Arrivals):
 
 @dataclass(frozen=True, repr=False)
 class Intensity(Arrivals):
-    """Any λ(t). List in ``breaks`` the ages where it jumps, kinks or spikes.
+    """Arrivals with any intensity λ(t).
 
-    ``function`` may be written for one time, but is faster if it takes an array of them.
+    Parameters
+    ----------
+    function : callable
+        From the system's age to λ. It may be written for one time, but is faster if it takes an
+        array of them.
+    breaks : sequence of float
+        The increasing ages at which λ jumps, kinks or spikes. A narrow spike that is not listed
+        may be missed.
+
+    Raises
+    ------
+    ValueError
+        If ``function`` is not callable, or the breaks do not increase. A value of λ that is
+        negative or not finite raises when it is met.
+
+    Examples
+    --------
+    >>> model = ng.Model(ng.Intensity(lambda t: 1 + np.sin(t)), alpha=1, beta=1)
+    >>> print(f"{model.first_passage(8).sf(6):.6f}")
+    0.681493
     """
 
     function: Callable[[Any], Any]

@@ -15,13 +15,29 @@ _ON_A_STEP = 1e-9  # a limit this near a multiple of the step, in steps, is that
 
 @dataclass(frozen=True, kw_only=True)
 class Gauge:
-    """A reading is the level plus a normal error of size ``sd``, rounded to a multiple of ``step``.
+    """An instrument, whose reading is the level plus a normal error, rounded.
 
-    A defect is reported if that reading is at least ``limit``. All three are in the units of the
-    levels, and the defaults are a perfect gauge, which reports every defect as it is.
+    All three settings are in the units of the levels. The defaults are a perfect gauge, which
+    reports every defect as it is.
 
-    >>> Gauge(sd=7.8, limit=10, step=1).cut
-    9.5
+    Parameters
+    ----------
+    sd : float
+        The standard deviation of the error.
+    limit : float, optional
+        A defect is reported if its rounded reading is at least this.
+    step : float
+        Readings are rounded to a multiple of this; 0 means no rounding.
+
+    Raises
+    ------
+    ValueError
+        If a setting is not finite, or ``sd`` or ``step`` is negative.
+
+    Examples
+    --------
+    >>> ng.Gauge(sd=7.8, limit=10, step=1)
+    Gauge(sd=7.8, limit=10.0, step=1.0)
     """
 
     sd: float = 0.0
@@ -38,7 +54,15 @@ class Gauge:
 
     @property
     def cut(self) -> float:
-        """The least level plus error that is reported: the limit, as it stands before rounding."""
+        """The least level plus error that is reported: the limit, as it stands before rounding.
+
+        It is -inf without a limit.
+
+        Examples
+        --------
+        >>> ng.Gauge(sd=7.8, limit=10, step=1).cut
+        9.5
+        """
         if self.limit is None:
             return -math.inf
         if not self.step:
@@ -46,11 +70,50 @@ class Gauge:
         return (math.ceil(self.limit / self.step - _ON_A_STEP) - 0.5) * self.step
 
     def missed(self, level: ArrayLike) -> Array:
-        """The chance that a defect at this level is not reported."""
+        """The chance that a defect is not reported.
+
+        Parameters
+        ----------
+        level : array_like
+            True levels.
+
+        Returns
+        -------
+        ndarray
+            One chance for each, in closed form.
+
+        Examples
+        --------
+        >>> ng.Gauge(sd=5, limit=10).missed([5, 10, 20]).round(4)
+        array([0.8413, 0.5   , 0.0228])
+        """
         return np.asarray(special.ndtr(self._score(self.cut, level)))
 
     def log_reading(self, reading: ArrayLike, level: ArrayLike) -> Array:
-        """The logarithm of a reading's density at this level, or with a step of its probability."""
+        """The logarithm of a reading's density, or with a ``step`` of its probability.
+
+        Parameters
+        ----------
+        reading : array_like
+            What the gauge shows.
+        level : array_like
+            The true levels, which broadcast against the readings.
+
+        Returns
+        -------
+        ndarray
+            In closed form, which keeps its digits in both tails.
+
+        Raises
+        ------
+        ValueError
+            If the gauge has neither ``sd`` nor ``step``, and so reads the level itself.
+
+        Examples
+        --------
+        >>> ng.Gauge(sd=5, step=1).log_reading([10, 30], level=12).round(4)
+        array([-2.6098, -8.9886])
+        """
         if self.step:
             low = self._score(np.subtract(reading, self.step / 2), level)
             high = self._score(np.add(reading, self.step / 2), level)

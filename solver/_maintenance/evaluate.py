@@ -30,15 +30,51 @@ def evaluate_policy(
     seed: int = 0,
     progress: Progress | None = None,
 ) -> PolicyEvaluation:
-    """Evaluate a policy, with an error in the cost rate of at most max(atol, rtol * cost rate).
+    """The long-run cost rate of a policy, its risks and its stationary law.
 
-    "sweep" needs periodic inspection and no age exponent. It defaults to rtol = 1e-8, and then also
-    holds the chance of failure and the downtime to 1e-6 relative.
-    "grid" needs a constant intensity, three defects at most, and neither scatter nor an age
-    exponent; it defaults to rtol = 1e-6.
-    "qmc" takes any model, gives 99% intervals, and defaults to rtol = 1e-4.
-    "auto" takes the first of these that applies and meets the tolerance in reasonable time.
-    ``progress(share_done)`` is called during long work.
+    Parameters
+    ----------
+    model : Model
+        How the system degrades.
+    threshold : float
+        The level at which it fails.
+    policy : Policy
+        When it is inspected and replaced.
+    costs : Costs
+        What that costs.
+    method : {"auto", "sweep", "grid", "qmc"}
+        "sweep" needs periodic inspection and no age exponent. "grid" needs a constant intensity,
+        three defects at most, and neither scatter nor an age exponent. "qmc" takes any model, and
+        gives 99% intervals. "auto" takes the first of these that applies and meets the tolerance
+        in reasonable time.
+    atol, rtol : float, optional
+        The error of the cost rate is at most ``max(atol, rtol * cost_rate)``. With neither, rtol
+        is 1e-8 for "sweep", 1e-6 for "grid" and 1e-4 for "qmc"; "sweep" then also holds the chance
+        of failure and the downtime to 1e-6 relative.
+    seed : int
+        For "qmc".
+    progress : callable, optional
+        Called with the share done during long work.
+
+    Returns
+    -------
+    PolicyEvaluation
+        Each figure has its own error.
+
+    Raises
+    ------
+    ConvergenceError
+        If the tolerance is not met. It holds the best estimate of the cost rate.
+    ValueError
+        If the method cannot take the problem, the preventive level is above the threshold, or a
+        cycle has no finite mean length.
+
+    Examples
+    --------
+    >>> model, costs = ng.Model(1, 1, 1, max_defects=1), ng.Costs(50, 300, 400, 100)
+    >>> result = ng.evaluate_policy(model, 8, ng.Policy(6, 5, 1), costs)
+    >>> print(f"{result.cost_rate:.3f}")
+    56.094
     """
     stated, seed = Tolerance(atol, rtol), checks.whole("seed", seed, 0)
     problem = pose(model, threshold, policy, discount=costs.discount_rate)

@@ -24,11 +24,34 @@ from nhppgp.quadrature._types import Integers
 
 @dataclass(frozen=True)
 class TransitionKernel:
-    """The law of the state just after the next inspection, from ``levels`` just after this one.
+    """The law of the state just after the next inspection, from the state just after this one.
 
-    It has a mass at 0, where the system is as new, and a density on levels below M. The start is
-    stated as for ``Model.first_passage``: without ``levels`` the system is new, and is inspected
-    after ``first_interval``. Scatter is averaged over the population, whatever the levels say.
+    It has a mass at 0, where the system is as new, and a density on levels below M. Scatter is
+    averaged over the population, whatever the levels say.
+
+    Parameters
+    ----------
+    model : Model
+        How the system degrades.
+    policy : Policy
+        When it is inspected and replaced.
+    levels : sequence of float, optional
+        The levels now, all below M. Without them the system is new.
+    age : float
+        The system's age now, which shifts the intensity only.
+    defect_ages : sequence of float, optional
+        One for each of ``levels``, which need them if the model has an ``age_exponent``.
+
+    Raises
+    ------
+    ValueError
+        If the start does not suit the model or the policy, or too many defects are expected.
+
+    Examples
+    --------
+    >>> kernel = ng.TransitionKernel(ng.Model(1, 1, 1, 1.1), ng.Policy(6, 4, 1), levels=[2])
+    >>> print(kernel.interval, f"{kernel.mass_at_zero():.6f}")
+    3.0 0.829768
     """
 
     model: Model
@@ -53,19 +76,56 @@ class TransitionKernel:
 
     @property
     def interval(self) -> float:
-        """The time to the next inspection."""
+        """The time to the next inspection, which for a new system is ``first_interval``.
+
+        Examples
+        --------
+        >>> ng.TransitionKernel(ng.Model(1, 1, 1), ng.Policy(6, 4, 1), levels=[1]).interval
+        4.5
+        """
         return self.policy.interval(self.levels or ())
 
     def mass_at_zero(self) -> Estimate:
-        """The chance that the largest level reaches M, or that the system still has no defect."""
+        """The chance that the largest level reaches M, or that the system still has no defect.
+
+        Returns
+        -------
+        Estimate
+            To the tolerance of ``FirstPassage.cdf``, or ``ConvergenceError`` is raised.
+
+        Examples
+        --------
+        >>> kernel = ng.TransitionKernel(ng.Model(1, 1, 1), ng.Policy(6, 4, 1))
+        >>> print(f"{kernel.mass_at_zero():.6f}")
+        0.835899
+        """
         replaced = self._replaced()
         value = min(replaced.value + self._untouched(), 1.0)
         return replace(replaced, value=value, error=replaced.error + 1e-15)
 
     def joint_cdf(self, count: ArrayLike, level: float) -> Estimate:
-        """P(``count`` defects left, all at most ``level``), to 1e-10, or to 1e-4 where sampled.
+        """The chance that the inspection leaves so many defects, and none above a level.
 
         A replaced system counts as a new one: without initial defects, count 0 is the mass at 0.
+
+        Parameters
+        ----------
+        count : array_like of int
+            Numbers of defects.
+        level : float
+            The most that any of them may have.
+
+        Returns
+        -------
+        Estimate
+            A value for each count, to 1e-10, or to 1e-4 where it is sampled. Otherwise
+            ``ConvergenceError`` is raised.
+
+        Examples
+        --------
+        >>> kernel = ng.TransitionKernel(ng.Model(1, 1, 1, 1.1), ng.Policy(6, 4, 1), levels=[2])
+        >>> print(f"{kernel.joint_cdf([1, 2, 3], level=3):.5f}")
+        [0.00400 0.00830 0.00818]
         """
         stated = checks.array("count", count)
         counts = np.reshape([checks.whole("count", n, 0) for n in stated.ravel()], stated.shape)
@@ -125,11 +185,34 @@ class TransitionKernel:
     def density(
         self, levels: Iterable[float], *, rtol: float | None = None, seed: int = 0
     ) -> Estimate:
-        """The density of these levels just before the next inspection: the paper's four cases.
+        """The density of the levels just before the next inspection: the paper's four cases.
 
-        They are listed in order of arrival, the present defects first. Below M this is the kernel's
-        own density. For no levels at all it is the chance of no defect. ``rtol`` defaults to 1e-8
-        for up to three new defects, and to 1e-3 for more, which are sampled.
+        Below M this is the kernel's own density. For no levels it is the chance of no defect.
+
+        Parameters
+        ----------
+        levels : sequence of float
+            In order of arrival, the present defects first.
+        rtol : float, optional
+            By default 1e-8 for up to three new defects, and 1e-3 for more, which are sampled.
+        seed : int
+            For that sampling.
+
+        Returns
+        -------
+        Estimate
+            To ``rtol``, or ``ConvergenceError`` is raised.
+
+        Raises
+        ------
+        ValueError
+            For a model with scatter or an ``age_exponent``, or a level that has not risen.
+
+        Examples
+        --------
+        >>> kernel = ng.TransitionKernel(ng.Model(1, 1, 1, 1.1), ng.Policy(6, 4, 1), levels=[2])
+        >>> print(f"{kernel.density([3.5, 1]):.6f}")
+        0.009641
         """
         refuse_terms(self.model, "the kernel's density", BEYOND_THE_CHAIN)
         chain, scale = self._chain(self.policy.preventive_level), scale_of(self.model)

@@ -15,11 +15,31 @@ from nhppgp.quadrature._types import Array
 class Policy:
     """When to inspect, and when to replace.
 
-    In the paper's letters the fields are T, M, T_r and k. With n defects and a largest level w,
-    the next inspection comes after max(T_r, T k^n (1 - w / M)). The system is replaced at an
-    inspection that finds a defect at M or above. T = T_r gives periodic inspection.
+    With n defects and a largest level w, the next inspection comes after
+    max(T_r, T k^n (1 - w / M)). T = T_r gives periodic inspection.
 
-    ``schedule_level`` takes the place of M in the schedule, and so frees its slope.
+    Parameters
+    ----------
+    first_interval : float
+        T, the time to the next inspection of a system that is new or has no defect.
+    preventive_level : float
+        M. The system is replaced at an inspection that finds a defect at this level or above.
+    min_interval : float
+        T_r, which is positive and at most T.
+    count_factor : float
+        k, in (0, 1].
+    schedule_level : float, optional
+        Takes the place of M in the schedule, and so frees its slope.
+
+    Raises
+    ------
+    ValueError
+        If a field is out of its range.
+
+    Examples
+    --------
+    >>> ng.Policy(first_interval=6, preventive_level=4, min_interval=1).interval([2])
+    3.0
     """
 
     first_interval: float
@@ -49,7 +69,24 @@ class Policy:
             raise ValueError(f"count_factor must lie in (0, 1], but is {self.count_factor:g}")
 
     def interval(self, levels: Iterable[float] = ()) -> float:
-        """The time to the next inspection. A system that is replaced starts anew."""
+        """The time to the next inspection.
+
+        Parameters
+        ----------
+        levels : sequence of float
+            The levels that this inspection found.
+
+        Returns
+        -------
+        float
+            By the schedule. A system that is replaced starts anew, and gets ``first_interval``.
+
+        Examples
+        --------
+        >>> policy = ng.Policy(8, 4, 1, count_factor=0.5)
+        >>> policy.interval([1, 0.5]), policy.interval([5])
+        (1.5, 8.0)
+        """
         levels = checks.sequence("levels", levels)
         if not levels or max(levels) >= self.preventive_level:
             return self.first_interval
@@ -86,11 +123,31 @@ def changed(policy: Policy, values: Mapping[str, float], *, periodic: bool) -> P
 
 @dataclass(frozen=True)
 class Costs:
-    """The cost of an inspection, of each kind of replacement, and of a unit of downtime.
+    """What inspections, replacements and downtime cost.
 
-    The corrective cost stands instead of the preventive one; the inspection is paid either way.
-    With a ``discount_rate`` δ, a cost at the time t counts exp(-δ t), and a cost rate is δ times
-    the present value of all the costs that follow from a new system.
+    Parameters
+    ----------
+    inspection : float
+        Of each inspection, whether or not a replacement follows.
+    preventive : float
+        Of replacing a system that still works.
+    corrective : float
+        Of replacing one that has failed. It stands instead of the preventive cost.
+    downtime : float
+        Of a unit of time between a failure and the inspection that finds it.
+    discount_rate : float
+        δ. A cost at the time t counts exp(-δ t), and a cost rate is δ times the present value of
+        all the costs that follow from a new system.
+
+    Raises
+    ------
+    ValueError
+        If one is negative or not finite.
+
+    Examples
+    --------
+    >>> ng.Costs(inspection=50, preventive=300, corrective=400, downtime=100).corrective
+    400.0
     """
 
     inspection: float

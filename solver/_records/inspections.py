@@ -13,15 +13,28 @@ from nhppgp._records.records import Records
 class Inspections:
     """What inspections of some units found. Made by ``read_inspections``.
 
-    ``units`` holds the names in natural order. The length is the number of readings. Printing the
-    records tells what was read, and what was skipped and why. ``earlier + later`` joins two
-    runs by the names of their units.
+    The length is the number of readings. Printing the records tells what was read, and what was
+    skipped and why. ``earlier + later`` joins two runs by the names of their units.
+
+    Examples
+    --------
+    >>> earlier = ng.read_inspections({"unit": ["a", "b"], "level": [0.4, 0.7]}, time=1)
+    >>> later = ng.read_inspections({"unit": ["a", "b"], "level": [0.9, 1.1]}, time=2)
+    >>> earlier + later
+    <Inspections: 4 readings of 2 units; print it for the reader's notes>
     """
 
     _records: Records
 
     @property
     def units(self) -> tuple[str, ...]:
+        """The names of the units, as a tuple in natural order.
+
+        Examples
+        --------
+        >>> ng.read_inspections({"unit": ["p10", "p9"], "level": [0.4, 0.7]}, time=1).units
+        ('p9', 'p10')
+        """
         return self._records.units
 
     def __len__(self) -> int:
@@ -40,9 +53,18 @@ class Inspections:
         return Inspections(joined(self._records, other._records))
 
     def columns(self) -> dict[str, list[Any]]:
-        """The long layout as a dict of lists, which a data frame and ``read_inspections`` take.
+        """The records in the long layout.
 
-        None is an empty cell. Records that are untracked must be read as such again.
+        Returns
+        -------
+        dict of lists
+            A data frame and ``read_inspections`` take it. None is an empty cell. Records that are
+            untracked must be read as such again.
+
+        Examples
+        --------
+        >>> ng.read_inspections({"unit": ["a", "b"], "level": [0.4, 0.7]}, time=1).columns()
+        {'unit': ['a', 'b'], 'time': [1.0, 1.0], 'level': [0.4, 0.7]}
         """
         records, readings = self._records, self._records.with_lapses
         stating = [] if records.below is None else records.below.nonzero()[0].tolist()
@@ -62,8 +84,19 @@ class Inspections:
         return table
 
     def problems(self) -> list[str]:
-        """What exact readings would not show: a limit, a negative level, and then in row order
-        every conflicting duplicate, level that falls and defect that vanishes.
+        """What exact readings would not show.
+
+        Returns
+        -------
+        list of str
+            A reporting limit, a negative level, and then in row order every conflicting duplicate,
+            level that falls and defect that vanishes.
+
+        Examples
+        --------
+        >>> table = {"unit": ["a", "a"], "time": [1, 2], "level": [0.7, 0.4]}
+        >>> len(ng.read_inspections(table).problems())
+        1
         """
         return self._records.signs_of_a_gauge() + self._records.inconsistencies()
 

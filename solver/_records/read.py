@@ -41,39 +41,60 @@ def read_inspections(
     where: Mapping[str, Any] | None = None,
     fill_down: bool = False,
 ) -> Inspections:
-    """Read records from CSV, TSV, text or xlsx, from a data frame, or from a dict of columns.
+    """Read inspection records.
 
-    A missing reading, such as n/a, is left out, and one like <0.5 is below the gauge's limit. Print
-    the result to see what was read, and what was skipped and why. What could be read in two ways
-    raises a ``ValueError`` that names the row. Join several runs with ``+``.
+    A missing reading, such as n/a, is left out, and one like <0.5 is below the gauge's limit.
 
     Parameters
     ----------
-    columns
+    source : path, data frame or dict
+        A CSV, TSV, text or xlsx file, or a table of columns.
+    columns : dict, optional
         The source's own headers for unit, time, level, and the optional defect, installed and
         threshold.
-    layout
+    layout : {"long", "wide", "columns"}
         "long" has a row for each reading; an empty defect and level is an inspection that found
         nothing. "wide" is a row of times and then a row for each unit. "columns" is a column of
         times and then a column for each unit. Without a defect column each unit has one defect.
-    install_date
+    install_date : str, float or date, optional
         When the units were new, on the clock of the times. A column "installed" can say it instead.
-    time_unit
-        What to convert dates to: "seconds", "minutes", "hours", "days", "weeks" or "years".
-    date_order, decimal, sheet, encoding
-        These settle what the file leaves open: "dmy", "mdy" or "ymd"; "." or ","; a sheet's name;
-        a code page.
-    nominal
+    time_unit : {"seconds", "minutes", "hours", "days", "weeks", "years"}, optional
+        What to convert dates to.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        For dates that leave it open.
+    decimal : {".", ","}, optional
+        The decimal mark, for numbers that leave it open.
+    sheet : str, optional
+        The name of a workbook's sheet.
+    encoding : str, optional
+        The code page of a text file.
+    nominal : float, optional
         The level is this less the reading, as the loss of a wall whose thickness was measured.
-    time
+    time : str, float or date, optional
         The time of every row, for a run that has no time column: an age, or a date.
-    tracked
+    tracked : bool
         False if the defects have no ids that last. Every reading is then a defect of its own.
-    where
+    where : dict, optional
         The rows that are defects, as in ``{"Event": ["metal loss", "cluster"]}``, whatever their
         case. Any other row shows only that its unit was inspected.
-    fill_down
+    fill_down : bool
         Whether a row without a unit belongs to the unit above it.
+
+    Returns
+    -------
+    Inspections
+        Print it to see what was read, and what was skipped and why. Join several runs with ``+``.
+
+    Raises
+    ------
+    ValueError
+        For what cannot be read, or could be read in two ways. The message names the row.
+
+    Examples
+    --------
+    >>> table = {"pipe": ["a", "a", "b"], "time": [1, 2, 2], "depth": [0.4, 0.9, 0.7]}
+    >>> print(ng.read_inspections(table, columns={"unit": "pipe", "level": "depth"}))
+    Read 2 units, 2 defects and 3 readings, at times 1 to 2.
     """
     for name, value, choices in (
         ("time unit", time_unit, SECONDS),

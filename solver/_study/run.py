@@ -53,18 +53,56 @@ def study(
     progress: Callable[[int, int], object] | None = None,
     **options: Any,
 ) -> list[dict[str, Any]]:
-    """Run a task on every combination in ``grid``, and return one tidy row for each result.
+    """Run a task on every combination in a grid, in parallel.
 
-    ``grid`` maps the keys of a scenario, such as "c" or "preventive_level", to their values.
-    ``task`` is "table", which needs ``times``, or "cost" or "optimum", which need ``policy`` and
-    ``costs``; ``options`` go to ``estimate``, ``evaluate_policy`` or ``optimize_policy``.
-    ``policy`` may be a dict without the fields that the grid gives or that an optimum varies.
-    ``levels``, ``age``, ``defect_ages`` and ``thresholds`` are as for ``Model.first_passage``.
+    Parameters
+    ----------
+    model : Model
+        The model, but for what the grid varies.
+    threshold : float
+        The level at which the system fails.
+    grid : dict
+        From the keys of a scenario, such as "c" or "preventive_level", to their values.
+    task : {"table", "cost", "optimum"}
+        The first needs ``times``, and the others ``policy`` and ``costs``.
+    times : array_like, optional
+        The times of a table.
+    levels, defect_ages, thresholds : sequence of float, optional
+        The defects present now, as for ``Model.first_passage``.
+    age : float
+        The system's age now.
+    policy : Policy or dict, optional
+        A dict may leave out the fields that the grid gives or that an optimum varies.
+    costs : Costs, optional
+        What maintenance costs.
+    output : path, optional
+        Rows go to this CSV file as they come, and a second call resumes it.
+    jobs : int, optional
+        The processes to run on; by default one for each core.
+    scheduler : str, optional
+        The address of a Dask scheduler to run on instead.
+    progress : callable, optional
+        Called with the points done and their total, after each.
+    **options
+        For ``FirstPassage.estimate``, ``evaluate_policy`` or ``optimize_policy``, whose
+        tolerances hold.
 
-    A point that fails gets a row with the status "failed" and a message. With ``output``, rows go
-    to that CSV file as they come, and a second call resumes it. Points run on ``jobs`` processes,
-    by default one for each core, or on the Dask scheduler at the address ``scheduler``.
-    ``progress(done, total)`` is called after each.
+    Returns
+    -------
+    list of dict
+        One tidy row for each result. A point that fails gets a row with the status "failed" and a
+        message.
+
+    Raises
+    ------
+    ValueError
+        If no point is valid, or ``output`` holds something other than this study.
+
+    Examples
+    --------
+    >>> rows = ng.study(ng.Model(1, 1, 1), 8, {"c": [1, 1.1]}, times=[6], jobs=1)
+    >>> [(row["c"], round(row["sf"], 6), row["status"]) for row in rows]
+    [(1.0, 0.782159, 'ok'), (1.1, 0.511651, 'ok')]
     """
     alternatives = {name: _alternatives(name, values) for name, values in grid.items()}
     lists = {"levels": levels, "defect_ages": defect_ages, "thresholds": thresholds}

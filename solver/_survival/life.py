@@ -500,8 +500,9 @@ class FirstPassage:
         Examples
         --------
         >>> import mpmath
-        >>> mpmath.nstr(ng.Model(1, 1, 1).first_passage(8).sf_mp("6.6", 22), 20)
-        '0.68316423771077056999'
+        >>> life = ng.Model(1, 1, 1, max_defects=1).first_passage(8)
+        >>> mpmath.nstr(life.sf_mp("6.6", digits=20), 20)
+        '0.83377365528064997461'
         """
         from nhppgp._survival.precise import survival  # loads mpmath and FLINT
 

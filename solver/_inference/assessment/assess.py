@@ -36,24 +36,59 @@ def assess(
     atol: float | None = None,
     seed: int = 0,
 ) -> Assessment:
-    """Each unit's chance of failing within ``horizon`` of its latest inspection, and its life.
+    """Each unit's chance of failing within a horizon of its latest inspection, and its life.
 
     A unit's own factors and its defects' ages are learnt from its whole record. Inconsistent
     records are assessed as they stand, with the highest of duplicate levels.
 
-    - ``model``: a ``Model``, or a ``Fit``, which adds confidence bands at this ``level``.
-    - ``threshold``: for new defects, and for those that have none of their own in the records.
-    - ``horizon``: a time, or a list of times.
-    - ``gauge``: what read the levels; by default the fit's. Failure is then that a true level has
-      reached its threshold, perhaps already, and perhaps in a defect that was never reported. Each
-      unit's largest level comes with a range that holds it with the chance ``level``.
-    - ``risk``: the chance of failure that ``time_to_risk`` is for.
-    - ``policy``: adds the action that is due, and the time of the next inspection.
-    - ``progress``: called with the units done so far, while they are taken one by one.
-    - ``resolution``: an increment of zero is growth below this size; by default it tells nothing.
-    - ``atol``: the largest error of a chance. By default it is 2e-10, or with scatter or an age
-      exponent 2e-3. That is a 99% interval for units that need random points, drawn from ``seed``.
-      Through a gauge it is 1e-4, or 2e-2 if the defects depend on each other.
+    Parameters
+    ----------
+    model : Model or Fit
+        A ``Fit`` adds confidence bands.
+    threshold : float
+        For new defects, and for those that have none of their own in the records.
+    records : Inspections
+        What was found.
+    horizon : float or sequence of float
+        The time ahead, or several.
+    gauge : Gauge, optional
+        What read the levels; by default the fit's. Failure is then that a true level has reached
+        its threshold, perhaps already, and perhaps in a defect that was never reported.
+    risk : float
+        The chance of failure that ``time_to_risk`` is for.
+    policy : Policy, optional
+        Adds the action that is due, and the time of the next inspection.
+    progress : callable, optional
+        Called with the units done so far, while they are taken one by one.
+    level : float
+        The confidence of the bands, and through a gauge the chance that a unit's largest level
+        lies in its range.
+    resolution : float, optional
+        An increment of zero is growth below this size; by default it tells nothing.
+    atol : float, optional
+        The largest error of a chance. By default it is 2e-10, or with scatter or an age exponent
+        2e-3. Through a gauge it is 1e-4, or 2e-2 if the defects depend on each other. For units
+        that need random points it is a 99% interval.
+    seed : int
+        For those points.
+
+    Returns
+    -------
+    Assessment
+        One entry for each unit, the highest risk first.
+
+    Raises
+    ------
+    ConvergenceError
+        If a chance misses ``atol``.
+    ValueError
+        For a bad argument, or records that the model cannot have given.
+
+    Examples
+    --------
+    >>> records = ng.read_inspections({"unit": ["a", "b"], "level": [2.0, 6.5]}, time=4)
+    >>> ng.assess(ng.Model(1, 1, 1), 8, records, horizon=2)
+    <Assessment of 2 units; the highest risk is 'b' at 0.558>
     """
     covariance = None
     if isinstance(model, Fit):

@@ -21,14 +21,51 @@ _HORIZONS_SHOWN = 3
 class Assessment(Summarised):
     """One entry for each unit, the highest risk first. Made by ``assess``.
 
-    Horizons and remaining lives count from the unit's latest inspection, at ``time``. With a list
-    of ``horizons``, the chances of failure and their errors have a column for each, and the first
-    ranks the units. The fields that end in ``_low`` and ``_high`` are None without a ``Fit``.
-    ``next_inspection`` is on the same clock as ``time``; it and ``action`` are None without a
-    policy. ``problems`` lists what is inconsistent in the records.
+    It prints as a table of its main columns. Horizons and remaining lives count from the unit's
+    latest inspection.
 
-    Through a gauge, ``defects`` and ``largest_reading`` are what the latest inspection reported.
-    ``largest_level`` is then the median of the largest true level, and has a range.
+    Attributes
+    ----------
+    unit : tuple of str
+        The names.
+    time : ndarray
+        When each was last inspected.
+    defects : ndarray
+        The defects that this inspection reported.
+    largest_reading : ndarray or None
+        Through a gauge, the largest that it reported.
+    largest_level : ndarray
+        Through a gauge, the median of the largest true level.
+    largest_level_low, largest_level_high : ndarray or None
+        Through a gauge, its range.
+    failure_probability, error : ndarray
+        The chance of failure within the horizon, and its numerical error. With a list of horizons
+        there is a column for each, and the first ranks the units.
+    median_life, life_5_percent, time_to_risk : ndarray
+        When that chance reaches 0.5, 0.05 and ``risk``; inf if it never does.
+    failure_probability_low, failure_probability_high : ndarray or None
+        The confidence band from a ``Fit``.
+    median_life_low, median_life_high : ndarray or None
+        Likewise.
+    life_5_percent_low, life_5_percent_high : ndarray or None
+        Likewise.
+    time_to_risk_low, time_to_risk_high : ndarray or None
+        Likewise.
+    action : tuple of str or None
+        With a policy: "continue", "preventive replacement" or "corrective replacement".
+    next_inspection : ndarray or None
+        With a policy, on the same clock as ``time``.
+    problems : tuple of str
+        What is inconsistent in the records.
+    horizons : tuple of float or None
+        The horizons, if a list of them was given.
+
+    Examples
+    --------
+    >>> records = ng.read_inspections({"unit": ["a", "b"], "level": [2.0, 6.5]}, time=4)
+    >>> fleet = ng.assess(ng.Model(1, 1, 1), 8, records, horizon=2)
+    >>> fleet.unit, fleet.failure_probability.round(4)
+    (('b', 'a'), array([0.5584, 0.0187]))
     """
 
     unit: tuple[str, ...]
@@ -57,9 +94,20 @@ class Assessment(Summarised):
     horizons: tuple[float, ...] | None = None
 
     def columns(self) -> dict[str, list[Any]]:
-        """The table as a dict of lists, ready for a data frame.
+        """The whole table.
 
-        With a list of horizons, the names of their columns end in them: ``failure_probability_5``.
+        Returns
+        -------
+        dict of lists
+            Ready for a data frame. With a list of horizons, the names of their columns end in
+            them, as in ``failure_probability_5``.
+
+        Examples
+        --------
+        >>> records = ng.read_inspections({"unit": ["a", "b"], "level": [2.0, 6.5]}, time=4)
+        >>> table = ng.assess(ng.Model(1, 1, 1), 8, records, horizon=[2, 5]).columns()
+        >>> np.round(table["failure_probability_5"], 4)
+        array([0.9832, 0.3551])
         """
         table: dict[str, list[Any]] = {}
         for field in fields(self):

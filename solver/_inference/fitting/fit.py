@@ -36,19 +36,49 @@ def fit(
     initial_level: float | None = None,
     gauge: Gauge | None = None,
 ) -> Fit:
-    """Estimate a model from inspection records, or a data frame of them, by maximum likelihood.
+    """Estimate a model from inspection records by maximum likelihood.
 
-    - ``arrivals``: "constant", with the parameter ``arrivals``, or "power-law", with ``scale`` and
-      ``shape``. These are estimated, with ``alpha``, ``beta`` and ``c``.
-    - ``free``: the terms to estimate as well, from ``level_exponent``, ``age_exponent``,
-      ``growth_scatter``, ``arrival_scatter`` and ``scatter_link``. "auto" chooses them by BIC.
-    - ``fixed``: values at which to hold any of those, or ``initial_defects``.
-    - ``resolution``: an increment of zero is growth below this size.
-    - ``initial_level``: where defects start. By default the rows at time 0 tell it, or it is 0.
-    - ``gauge``: the error, limit and rounding of the readings, which are otherwise exact. Its sd
-      is estimated if ``free`` has ``gauge_sd``. A limit that the records state is its default.
+    Parameters
+    ----------
+    records : Inspections
+        Or anything that ``read_inspections`` takes with its defaults, such as a data frame.
+    arrivals : {"constant", "power-law"}
+        The first has the parameter ``arrivals``, and the second ``scale`` and ``shape``. These are
+        estimated, with ``alpha``, ``beta`` and ``c``.
+    free : str or sequence of str
+        The terms to estimate as well, from ``level_exponent``, ``age_exponent``,
+        ``growth_scatter``, ``arrival_scatter``, ``scatter_link`` and ``gauge_sd``. "auto" chooses
+        the model's terms by BIC.
+    fixed : dict, optional
+        Values at which to hold any of the model's parameters, or ``initial_defects``.
+    resolution : float, optional
+        An increment of zero is growth below this size.
+    max_defects : int, optional
+        The count at which arrivals stop.
+    initial_level : float, optional
+        Where defects start. By default the rows at time 0 tell it, or it is 0.
+    gauge : Gauge, optional
+        The error, limit and rounding of the readings, which are otherwise exact. A limit that the
+        records state is its default.
 
-    Inconsistent records raise a ``ValueError`` that lists the problems.
+    Returns
+    -------
+    Fit
+        Print it for the estimates and the checks of the model. It states the numerical error of
+        its log-likelihood.
+
+    Raises
+    ------
+    ValueError
+        For inconsistent records, with a list of the problems, or a bad argument.
+    ConvergenceError
+        If no maximum is found.
+
+    Examples
+    --------
+    >>> records = ng.validation.simulate_inspections(ng.Model(1, 2, 2), [1, 2, 3], size=10)
+    >>> ng.fit(records, fixed={"c": 1})
+    <Fit: arrivals=0.8, alpha=2.224, beta=1.997; print it for errors and checks>
     """
     data = records_of(records if isinstance(records, Inspections) else read_inspections(records))
     if not (isinstance(free, Iterable) or free is None):

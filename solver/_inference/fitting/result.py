@@ -33,13 +33,35 @@ class LikelihoodRatio(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Fit(Summarised):
-    """A fitted model, which prints as a summary. Made by ``fit``.
+    """A fitted model, which prints as a summary with its checks. Made by ``fit``.
 
-    ``parameters`` holds the arrival law's, alpha, beta, c and the terms that were named, and
-    ``standard_errors`` the estimated ones. ``covariance`` is their matrix, in that order. ``notes``
-    says what was assumed, and what ``free="auto"`` compared. ``log_likelihood_error`` is the error
-    of integrating over the birth times. ``bic`` counts the increments as the observations.
-    ``gauge`` is the one that the records were read through, with its sd if that was estimated.
+    Attributes
+    ----------
+    model : Model
+        The model at the estimates.
+    parameters : dict
+        The arrival law's, alpha, beta, c and the terms that were named.
+    standard_errors : dict
+        Of the parameters that were estimated.
+    covariance : ndarray
+        Their matrix, in that order.
+    log_likelihood : float
+        At the maximum.
+    log_likelihood_error : float
+        Its error from integrating over the birth times.
+    aic, bic : float
+        The information criteria. BIC counts the increments as the observations.
+    notes : tuple of str
+        What was assumed, and what ``free="auto"`` compared.
+    gauge : Gauge or None
+        The one that the records were read through, with its sd if that was estimated.
+
+    Examples
+    --------
+    >>> records = ng.validation.simulate_inspections(ng.Model(1, 2, 2), [1, 2, 3], size=10)
+    >>> fitted = ng.fit(records, fixed={"c": 1})
+    >>> print(f"{fitted.model.alpha:.2f}, {fitted.standard_errors['alpha']:.2f}")
+    2.22, 0.54
     """
 
     model: Model
@@ -56,7 +78,31 @@ class Fit(Summarised):
     _best: Maximum = field(compare=False)
 
     def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
-        """The profile-likelihood interval of an estimated parameter. An end may be 0 or ±inf."""
+        """The profile-likelihood interval of an estimated parameter.
+
+        Parameters
+        ----------
+        name : str
+            A key of ``standard_errors``.
+        level : float
+            The confidence, which holds as the records grow large.
+
+        Returns
+        -------
+        tuple of float
+            The low and the high end. An end may be 0 or ±inf.
+
+        Raises
+        ------
+        ValueError
+            If the parameter was not estimated, or ``level`` is not between 0 and 1.
+
+        Examples
+        --------
+        >>> records = ng.validation.simulate_inspections(ng.Model(1, 2, 2), [1, 2, 3], size=10)
+        >>> np.round(ng.fit(records, fixed={"c": 1}).interval("alpha"), 2)
+        array([1.36, 3.5 ])
+        """
         checks.one_of("estimated parameter", name, self.standard_errors)
         if not 0 < checks.finite("level", level) < 1:
             raise ValueError(f"level must lie between 0 and 1, but is {level}")
@@ -67,9 +113,29 @@ class Fit(Summarised):
     def band(
         self, threshold: float, t: ArrayLike, of: str = "cdf", level: float = 0.95
     ) -> tuple[Any, Any]:
-        """A pointwise confidence band (low, high) for the life of a new system.
+        """A pointwise confidence band for the life of a new system, from the fit's covariance.
 
-        ``of`` is "cdf" or "sf" at the times ``t``, or "ppf" at the probabilities ``t``.
+        Parameters
+        ----------
+        threshold : float
+            The level at which the system fails.
+        t : array_like
+            Times, or for "ppf" probabilities.
+        of : {"cdf", "sf", "ppf"}
+            The quantity.
+        level : float
+            The confidence, which holds as the records grow large.
+
+        Returns
+        -------
+        tuple
+            The low and the high end, each of the shape of ``t``.
+
+        Examples
+        --------
+        >>> records = ng.validation.simulate_inspections(ng.Model(1, 2, 2), [1, 2, 3], size=10)
+        >>> np.round(ng.fit(records, fixed={"c": 1}).band(8, 0.1, of="ppf"), 1)
+        array([4.3, 7.3])
         """
         return life_band(
             self.model,
@@ -84,7 +150,14 @@ class Fit(Summarised):
     def independence_test(self) -> LikelihoodRatio | None:
         """The likelihood-ratio test of c = 1, or None if c was not estimated.
 
-        It cannot be trusted while there are ``misfits``, which can pass for dependence.
+        It has a ``statistic``, and its ``p_value`` under χ² with one degree of freedom. It cannot
+        be trusted while there are ``misfits``, which can pass for dependence.
+
+        Examples
+        --------
+        >>> records = ng.validation.simulate_inspections(ng.Model(1, 2, 2), [1, 2], size=6)
+        >>> ng.fit(records).independence_test.p_value < 0.01
+        False
         """
         if "c" not in self._problem.free:
             return None
@@ -95,10 +168,17 @@ class Fit(Summarised):
 
     @property
     def misfits(self) -> tuple[str, ...]:
-        """The terms that the records ask for, and that were not estimated.
+        """The names of the terms that the records ask for, and that were not estimated.
 
         Each is fitted in turn, and named if it lowers BIC and is significant: at 1% as the model's
         first term, and at 0.25% as a further one.
+
+        Examples
+        --------
+        >>> model = ng.Model(0, 20, 20, initial_defects=1, growth_scatter=0.5)
+        >>> records = ng.validation.simulate_inspections(model, [0, 1, 2, 3], size=10)
+        >>> ng.fit(records).misfits
+        ('growth_scatter',)
         """
         return in_order(self._checks.chosen.terms)
 

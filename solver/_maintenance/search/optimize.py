@@ -37,11 +37,28 @@ _MARGIN = 1e-4  # by which the first attempt keeps within them; each further one
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class PolicyOptimum(Summarised):
-    """The best policy found. Made by ``optimize_policy``.
+    """The best policy found, which prints as a table. Made by ``optimize_policy``.
 
-    ``evaluation`` uses points that the search never saw. ``near_optimal`` gives the range over
-    which each variable, with the others held, keeps the cost within 0.1% of the best and meets the
-    limits. ``on_bound`` names the variables that ended on one of their ``bounds``.
+    Attributes
+    ----------
+    policy : Policy
+        That policy.
+    evaluation : PolicyEvaluation
+        Its figures, from points that the search never saw.
+    near_optimal : dict
+        For each variable, the range over which it keeps the cost within 0.1% of the best and meets
+        the limits, with the others held.
+    bounds : dict
+        For each variable, the range that was searched.
+    on_bound : tuple of str
+        The variables that ended on one of their bounds.
+
+    Examples
+    --------
+    >>> model, costs = ng.Model(1, 1, 1, max_defects=1), ng.Costs(50, 300, 400, 100)
+    >>> best = ng.optimize_policy(model, 8, ng.Policy(6, 5, 1), costs, vary=["first_interval"])
+    >>> print(f"{best.policy.first_interval:.1f}", best.on_bound)
+    8.1 ()
     """
 
     policy: Policy
@@ -52,6 +69,15 @@ class PolicyOptimum(Summarised):
 
     @property
     def cost_rate(self) -> Estimate:
+        """The best policy's cost rate, as an ``Estimate``: that of ``evaluation``.
+
+        Examples
+        --------
+        >>> model, costs = ng.Model(1, 1, 1, max_defects=1), ng.Costs(50, 300, 400, 100)
+        >>> best = ng.optimize_policy(model, 8, ng.Policy(6, 5, 1), costs, vary=["first_interval"])
+        >>> print(f"{best.cost_rate:.2f}")
+        53.18
+        """
         return self.evaluation.cost_rate
 
     def __repr__(self) -> str:
@@ -96,19 +122,62 @@ def optimize_policy(
     seed: int = 0,
     progress: Progress | None = None,
 ) -> PolicyOptimum:
-    """Minimise the cost rate over the fields named in ``vary``; ``policy`` gives the others.
+    """Find the policy with the least cost rate, by a coarse global search and local refinement.
 
-    ``policy`` is a ``Policy``, or a dict of just the fields that are held, such as
-    ``{"min_interval": 1}``, or None if there are none. A value for a field that varies is only one
-    more point to try. With ``periodic``, the minimum interval follows T.
+    Parameters
+    ----------
+    model : Model
+        How the system degrades.
+    threshold : float
+        The level at which it fails.
+    policy : Policy, dict or None
+        The fields that are held: a ``Policy``, or a dict of just those, such as
+        ``{"min_interval": 1}``, or None if there are none. A value for a field that varies is only
+        one more point to try.
+    costs : Costs
+        What maintenance costs.
+    vary : sequence of str
+        The fields of the policy to choose.
+    bounds : dict, optional
+        A range (low, high) for any of them. By default T runs from ``min_interval`` to when 99% of
+        systems have failed, M from the initial level to the threshold, k from 0.05 to 1,
+        ``min_interval`` up to T, and ``schedule_level`` from a tenth of the way to the threshold
+        to ten times the threshold.
+    periodic : bool
+        Whether the minimum interval follows T.
+    max_unavailability : float, optional
+        A limit on the share of the time that the system is down.
+    max_failure_probability : float, optional
+        A limit on the chance that a cycle ends in failure.
+    method : {"auto", "sweep", "grid", "qmc"}
+        As for ``evaluate_policy``.
+    atol, rtol : float, optional
+        Of the final evaluation, as for ``evaluate_policy``.
+    seed : int
+        For the methods that sample.
+    progress : callable, optional
+        Called with the share done, the best policy and its cost rate as the search goes.
 
-    By default T runs from ``min_interval`` to when 99% of systems have failed, M from the initial
-    level to the threshold, k from 0.05 to 1, ``min_interval`` up to T, and ``schedule_level`` from
-    a tenth of the way to the threshold to ten times the threshold.
+    Returns
+    -------
+    PolicyOptimum
+        Its evaluation meets the tolerance, and the limits with its error included. That no other
+        policy is cheaper is not proved.
 
-    The limits hold for the final evaluation, its error included. ``method``, ``atol`` and ``rtol``
-    are those of ``evaluate_policy``. ``progress(share_done, best_policy, its_cost_rate)`` is called
-    as the search goes.
+    Raises
+    ------
+    ConvergenceError
+        If no policy within the bounds meets the limits, or the evaluation misses its tolerance.
+    ValueError
+        For a bad argument, or a model whose cycles have no finite mean length.
+
+    Examples
+    --------
+    >>> model, costs = ng.Model(1, 1, 1, max_defects=1), ng.Costs(50, 300, 400, 100)
+    >>> held = {"first_interval": 6, "min_interval": 1, "count_factor": 1}
+    >>> best = ng.optimize_policy(model, 8, held, costs, vary=["preventive_level"])
+    >>> print(f"{best.policy.preventive_level:.1f}")
+    6.2
     """
     Tolerance(atol, rtol)
     limits = np.array(
