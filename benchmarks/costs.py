@@ -32,7 +32,7 @@ import nhppgp as ng
 from nhppgp.validation import simulate_inspections
 
 PAGE = ROOT / "docs" / "benchmarks.md"
-QUICK = 1.0  # seconds. A quicker call is repeated, since loading code may be most of its first run
+QUICK = 0.3  # seconds. A quicker call is repeated, since loading code may be most of its first run
 REPEATS = 3
 PLAIN_SIZE = 1_000_000
 
@@ -165,8 +165,8 @@ def policies():
     yield searched("the best T, M and k", EXAMPLE_1, POLICY, vary=three)
 
 
-def pits(size, gauge=None, model=PITS):
-    return simulate_inspections(model, [2, 4, 6, 8], size, gauge=gauge)
+def pits(size, gauge=None):
+    return simulate_inspections(PITS, [2, 4, 6, 8], size, gauge=gauge)
 
 
 def exact_fit(records, **options):
@@ -178,7 +178,7 @@ def records():
     def in_full(fitted):
         return str(fitted), [fitted.interval(name) for name in fitted.standard_errors]
 
-    exact, noisy = pits(200), pits(200, PIT_GAUGE)
+    exact, noisy = pits(100), pits(100, PIT_GAUGE)
     tally = simulate_inspections(PIPE, [38, 45], 800, gauge=PIPE_GAUGE, tracked=False)
     fit_tally = partial(ng.fit, tally, gauge=PIPE_GAUGE, free=["arrival_scatter"], fixed={"c": 1})
     fitted = exact_fit(exact)
@@ -187,13 +187,13 @@ def records():
         return cost(partial(ng.assess, model, 6, fleet, 2, **options))
 
     yield "Task", "Time"
-    yield "`fit`, 200 units", cost(lambda: exact_fit(exact))
+    yield "`fit`, 100 units", cost(lambda: exact_fit(exact))
     yield "... with every interval, check and test", cost(lambda: in_full(exact_fit(exact)))
     yield '... with `free="auto"`', cost(lambda: exact_fit(exact, free="auto"))
     held = cost(lambda: ng.fit(noisy, gauge=PIT_GAUGE, fixed={"c": 1}))
     yield "... through a gauge, with c held at 1", held
     yield "... through a gauge, with c free", cost(lambda: ng.fit(noisy, gauge=PIT_GAUGE))
-    yield "`assess`, 200 units", assessed(PITS)
+    yield "`assess`, 100 units", assessed(PITS)
     yield "... with the bands of a fit", assessed(fitted)
     yield "... with a power-law intensity", assessed(replace(PITS, arrivals=ng.PowerLaw(3, 1.5)))
     varied = replace(PITS, growth_scatter=0.25, arrival_scatter=0.8)
@@ -210,7 +210,9 @@ def records():
 
 def growth():
     def row(task, what, sizes, call_for):
-        return task, what, *(f"{size:,g}: {cost(call_for(size))}" for size in sizes)
+        labels = (f"{size:,}" if size >= 1 else small(size) for size in sizes)
+        times = (cost(call_for(size)) for size in sizes)
+        return task, what, " → ".join(labels), " → ".join(times)
 
     def at_times(count):
         return lambda: EXAMPLE_1.first_passage(8).sf(np.linspace(15, 0, count))
@@ -234,8 +236,8 @@ def growth():
     def assessing(size):
         return partial(ng.assess, PITS, 6, simulate_inspections(PITS, [6], size), 2)
 
-    yield "Task", "As this grows", "Small", "Medium", "Large"
-    yield row("`sf`", "times", (1, 200, 20_000), at_times)
+    yield "Task", "As this grows", "Sizes", "Times"
+    yield row("`sf`", "values of t", (1, 200, 20_000), at_times)
     yield row("`sf`", "expected defects", (10, 100, 1000), with_defects)
     yield row("`sf`", "β × threshold", (8, 80, 800), with_threshold)
     yield row('`"sweep"`', "inspections a cycle", (3, 12, 48), inspecting("sweep"))
