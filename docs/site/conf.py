@@ -13,15 +13,17 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "mathm
 # The pages keep to the Markdown that a git host shows: $ for formulas, and its anchors.
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
+smartquotes_action = "D"  # dashes only: a quoted word is mostly a Python string
 
 autodoc_default_options = {"members": True}
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # the docstrings give the types in words
 napoleon_google_docstring = False
-napoleon_use_ivar = True
+# These keep an entry with several names, such as "atol, rtol", in one piece.
+napoleon_use_param = False
+napoleon_custom_sections = [("Attributes", "params_style")]
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
-rst_prolog = r".. |value| replace:: \|value\|"  # an absolute value in a docstring, not markup
 
 html_theme = "furo"
 html_title = f"nhppgp {release}"
