@@ -22,7 +22,7 @@ _OF_VALUES = 0.15
 _OF_LAST_TERMS = 0.25
 _OF_ENDS = 0.4  # numbers this near to the least and the greatest need no panel of their own
 _ROUGH = 1e-4  # an allowed error above this means that values are sampled, and dear
-_PRECISE_POINTS, _ROUGH_POINTS = 13, 5
+_PRECISE_POINTS, _ROUGH_POINTS = 13, 9
 _MOST_HALVINGS = 50
 _BISECTIONS = 40
 

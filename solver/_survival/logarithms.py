@@ -1,6 +1,7 @@
 """The logarithms of cdf and pdf, from values that are accurate relatively at any depth."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from nhppgp.quadrature._estimate import ConvergenceError, Estimate
 from nhppgp.quadrature._types import Array, Mask
 
 _LEAST = 1e-290  # smaller values have lost digits to underflow
+# A value is first sought as if it were above each of these in turn. A method that does not yet
+# know its size would otherwise prepare for the least, which is dear or past its limits.
+_FLOORS = (1e-6, 1e-15, 1e-30, 1e-90, _LEAST)
 _SHARE = 0.8  # of the allowed error, since the logarithm is not linear
 _MOST_RELATIVE = 0.1  # in a value, for the same reason
 
@@ -57,14 +61,20 @@ def _may_have_failed(chain: Chain, t: Array) -> Mask:
 def _log(best: Best, quantity: str, t: Array, rtol: float, least_size: float) -> Array:
     """The logarithm of a positive quantity, to ``rtol`` of its own size or of ``least_size``."""
 
-    def allowance(value: Array, _: Array) -> Array:
-        value = np.clip(value, _LEAST, 1 / _LEAST)
+    def allowance(floor: float, value: Array, _: Array) -> Array:
+        value = np.clip(value, floor, 1 / _LEAST)
         size = np.maximum(np.abs(np.log(value)), least_size)
         return np.asarray(np.minimum(_SHARE * rtol * size, _MOST_RELATIVE) * value)
 
-    found = best(t, quantity, allowance)
-    _check(f"log{quantity}", t, (found.value > _LEAST) & (found.error <= allowance(found.value, t)))
-    return np.asarray(np.log(found.value))
+    logs, good = np.empty(len(t)), np.zeros(len(t), dtype=bool)
+    for floor in _FLOORS:
+        if len(left := np.flatnonzero(~good)):
+            found = best(t[left], quantity, partial(allowance, floor))
+            allowed = allowance(_LEAST, found.value, t[left])
+            good[left] = (found.value > _LEAST) & (found.error <= allowed)
+            logs[left] = np.log(np.maximum(found.value, _LEAST))
+    _check(f"log{quantity}", t, good)
+    return logs
 
 
 def _check(name: str, t: Array, good: Mask) -> None:
