@@ -53,13 +53,26 @@ def test_systems_that_have_failed_or_never_will():
     assert failed.moment(0) == safe.moment(0) == 1
 
 
-@pytest.mark.parametrize("order", [1, 2, 3, 4, 9])
+@pytest.mark.parametrize("order", [1, 2, 3, 4, 9, 40])
 def test_moments_against_quadrature(order):
     def integrand(t):
         return order * t ** (order - 1) * special.gammainc(t / 2, 8)
 
     expected = integrate.quad(integrand, 0, 200, epsrel=1e-12, limit=200)[0]
     assert ONE_DEFECT.moment(order) == pytest.approx(expected, rel=1e-8)
+
+
+@pytest.mark.parametrize(("pace", "order"), [(1, 400), (1e40, 8)])
+def test_a_moment_that_a_float_cannot_hold_raises(pace, order):
+    with pytest.raises(ng.ConvergenceError, match="range of a float"):
+        ng.Model(pace, pace, 1).first_passage(8).moment(order)
+
+
+def test_a_logarithm_under_a_link_stays_within_the_limits():
+    """Early on, a unit fails by one jump of one defect: cdf = E[ξ E1(5 / √ξ)] t² / 2."""
+    life = ng.Model(1, 1, 1, 1.1, arrival_scatter=0.5, scatter_link=0.5).first_passage(5)
+    mean = stats.gamma(4, scale=0.25).expect(lambda x: x * special.exp1(5 / x**0.5))
+    assert life.logcdf(1e-5) == pytest.approx(math.log(mean * 1e-10 / 2), abs=1e-4)
 
 
 def test_moments_of_a_heavy_tail_end_at_its_index():

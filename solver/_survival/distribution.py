@@ -131,7 +131,9 @@ class Life:
         try:
             return self._first(lambda route: route.moment(moment, self.promise))
         except OverflowError:
-            raise ConvergenceError(f"the {moment} is past the range of a float") from None
+            raise ConvergenceError(
+                f"the {moment} is decided too far in the tail, or is past the range of a float"
+            ) from None
 
     def quantiles(self, sf: Array, cdf: Array) -> Array:
         """The first times at which sf and cdf, which add up to 1, have these values."""

@@ -28,6 +28,7 @@ _END_SHARE = 0.05  # for what lies beyond each end
 _RULE_SHARE = 0.3  # for the rules on the panels together
 _FINEST_RTOL = 5e-13  # no more is asked of sf; if that is not enough, the error will say so
 _MOST_ROUNDS = 60
+_MOST_DECADES = 280  # in a power of a time, which leaves room for its tolerance
 
 
 class _Effort(NamedTuple):
@@ -42,6 +43,7 @@ def integrated_moment(chain: Chain, solve: Solver, moment: Moment, promise: Prom
     """The mean, the variance or a moment above the second, as accurately as is promised."""
     rtol, power = promise.of_moment(moment), moment.power
     centre = _near_the_median(chain, solve)
+    _require_range(centre, power)
     size = centre**power / (
         8 if moment.central else 1.5
     )  # a first guess, at which the errors are aimed
@@ -61,6 +63,11 @@ def integrated_moment(chain: Chain, solve: Solver, moment: Moment, promise: Prom
         f"the {moment} could not be found to {rtol:g}",
         Estimate(value, error, "estimate", "quadrature"),
     )
+
+
+def _require_range(t: float, power: int) -> None:
+    if power > 2 and power * abs(math.log10(t)) > _MOST_DECADES:
+        raise OverflowError
 
 
 def _near_the_median(chain: Chain, solve: Solver) -> float:
@@ -130,6 +137,7 @@ def _octaves(
     while edges[-1] < 1e100 * centre:
         last, before = edges[-1], sf
         edges.append(end := last * (1.5 if chain.supplied else 2.0))
+        _require_range(end, power)
         (sf,), (sf_error,) = survival(np.array([end]))
         slopes.append(math.log(max(before, 1e-300) / max(sf, 1e-300)) / math.log(end / last))
         if sf <= 3 * sf_error:  # lost in its error: take it to fall no faster than it must
