@@ -8,19 +8,18 @@ import itertools
 import math
 from fractions import Fraction
 
-import numpy as np
 from flint import acb_mat, arb, ctx
 
 from nhppgp._checks import Number, exact, finite
 from nhppgp._laws import Power
 from nhppgp._survival.chain import Chain, refusal
 from nhppgp._survival.precise.intensities import rates, stated
+from nhppgp._survival.precise.mesh import shape_edges, time_edges
 from nhppgp._survival.sweep import SURVEY, Sweeps
 from nhppgp.quadrature._estimate import ConvergenceError, Estimate
 from nhppgp.quadrature._gamma_mp import gamma_p
 from nhppgp.quadrature._numbers import real
 from nhppgp.quadrature._precision import Real, mp, published, to_mpf, working_digits
-from nhppgp.quadrature._special import vanishing_shape
 from nhppgp.quadrature._transport_mp import Ball, EigenBasis, Matrix, guard_digits
 
 MAX_DIGITS = 70
@@ -66,8 +65,8 @@ def _converge(chain: Chain, t: Fraction, digits: int) -> Real:
     order, previous, best = 0, None, None
     while depth < 280:
         size = 10.0 ** -(depth + 3)
-        shapes = _shape_edges(chain, edges, size)
-        times = _time_edges(chain, [piece.end for piece in pieces], t, size)
+        shapes = shape_edges(chain, edges, size)
+        times = time_edges(chain, [piece.end for piece in pieces], t, size)
         order = max(order + 2 * (2 + order // 16), 2 * math.ceil(0.875 * depth - 3), 20)
         equations = chain.arrival_range(float(chain.expected(float(t))), size)[1] + 1
         if order > 160 or min(equations, 400) * len(shapes) * len(times) * order**3 > 3 * _MAX_WORK:
@@ -87,40 +86,6 @@ def _converge(chain: Chain, t: Fraction, digits: int) -> Real:
 def _rate(chain: Chain, arrived: int) -> Real:
     present = arrived + len(chain.gaps)
     return stated(chain.alpha) * stated(chain.c) ** (present - 1) if present else mp.zero
-
-
-def _shape_edges(chain: Chain, edges: set[float], size: float) -> list[float]:
-    """Every edge that the survey used, extended up to where nothing survives; largest first."""
-    ordered = sorted(edges | {0.0})
-    top = vanishing_shape(min(chain.gaps, default=chain.barrier), size)
-    count = math.ceil((top - ordered[-1]) / (1.5 * max(np.diff(ordered)[-1], ordered[-1] ** 0.5)))
-    return [*np.linspace(top, ordered[-1], count, endpoint=False).tolist(), *ordered[::-1]]
-
-
-def _time_edges(chain: Chain, ends: list[float], t: Fraction, size: float) -> list[Fraction]:
-    """The survey's panels, with exact breaks, and graded where fast equations start up."""
-    breaks = [exact(point) - exact(chain.age) for point in chain.law.jumps()]
-    marks = [Fraction(0), *(point for point in breaks if 0 < point < t), t]
-    ends = [*ends, *np.arange(ends[-1], float(t), np.diff([0, *ends]).max())[1:2000].tolist()]
-    edges = {Fraction(end) for end in ends if all(abs(end - mark) > 1e-12 * end for mark in marks)}
-    edges |= set(marks)
-    for mark in marks[:-1]:
-        width = min(edge for edge in edges if edge > mark) - mark
-        while _has_layer(chain, float(mark), float(width), size):
-            width /= 6
-            edges.add(mark + width)
-    return sorted(edges)
-
-
-def _has_layer(chain: Chain, start: float, width: float, size: float) -> bool:
-    """Whether an equation that matters crosses all shapes in a small part of this panel."""
-    expected = float(chain.expected(start + width))
-    arrived = np.arange(1, chain.arrival_range(expected, size)[1] + 1)
-    crossings = chain.rates(arrived) * width / (chain.barrier + 5)
-    gain = expected - float(chain.expected(start))
-    with np.errstate(divide="ignore", over="ignore"):
-        weights = np.cumsum(np.log(np.minimum(expected / arrived, max(gain, 1e-300) / crossings)))
-    return bool(((crossings > 60) & (weights > math.log(size) + 7)).any())
 
 
 def _solve(
