@@ -46,3 +46,8 @@ def to_mpf(x: Real) -> Real:
 def published(x: Real) -> Real:
     """A result as an ordinary mpmath number, with all its digits."""
     return mpmath.mp.make_mpf(x._mpf_)
+
+
+def from_binary(mantissa: int, exponent: int) -> Real:
+    """mantissa * 2^exponent as an ordinary mpmath number, without rounding."""
+    return mpmath.mp.make_mpf(mpmath.libmp.from_man_exp(mantissa, exponent))

@@ -282,6 +282,7 @@ def _chain(model: Model, barrier: float, gaps: tuple[float, ...], start: Start) 
         start.defect_ages,
         Ageing(model.age_exponent),
         scatter_of(model),
+        tuple(name for name in ("growth_scatter", "arrival_scatter") if getattr(model, name)),
     )
 
 

@@ -55,7 +55,7 @@ class LevelScale:
 
     def gap(self, level: float, threshold: float) -> float:
         """One rise, which remembers the digits that high precision needs."""
-        if self.exponent != 1:
+        if self.exponent != 1 or isinstance(self.exponent, checks.Exact):
             rough = float(self.rise(level, threshold))
         elif any(isinstance(x, checks.Exact) for x in (self.beta, level, threshold)):
             return checks.product(self.beta, threshold, minus=level)

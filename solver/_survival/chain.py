@@ -34,6 +34,7 @@ class Chain:
     defect_ages: tuple[float, ...]
     ageing: Ageing
     scatter: Scatter
+    stated_scatter: tuple[str, ...] = ()  # its terms, even those too small for ``scatter`` to keep
 
     @property
     def failed(self) -> bool:

@@ -509,3 +509,42 @@ class FirstPassage:
         if self._life.chain.scatter or not self._life.chain.ageing.steady:
             raise ValueError("sf_mp does not take growth_scatter, arrival_scatter or age_exponent")
         return survival(self._life.chain, t, checks.whole("digits", digits))
+
+    def enclose(self, t: checks.Number, of: str = "sf", width: float = 1e-10) -> tuple[Any, Any]:
+        """Two numbers that are proved to hold sf or cdf between them.
+
+        All rounding is outward, in Arb's ball arithmetic. Any c, cap, start and level exponent is
+        covered, with a constant, ``Piecewise``, ``LogLinear`` or ``PowerLaw`` intensity.
+
+        Parameters
+        ----------
+        t : float, str, Decimal or Fraction
+            A finite time. Like the model's parameters, a decimal string is taken exactly, and a
+            float as the binary number that it is.
+        of : {"sf", "cdf"}
+            The quantity.
+        width : float
+            The most by which the two numbers may differ.
+
+        Returns
+        -------
+        tuple of mpmath.mpf
+            The lower and the upper end. Turning them into floats rounds them, perhaps inward.
+
+        Raises
+        ------
+        ValueError
+            For a model with scatter, an ``age_exponent`` or an ``Intensity``.
+        ConvergenceError
+            If the width is past the limit on work.
+
+        Examples
+        --------
+        >>> lower, upper = ng.Model(1, 1, 1).first_passage(8).enclose("6.6")
+        >>> 0.6831642376 < lower <= upper < 0.6831642378
+        True
+        """
+        from nhppgp._survival.precise import enclose  # loads mpmath and FLINT
+
+        checks.one_of("quantity", of, ("sf", "cdf"))
+        return enclose(self._life.chain, t, of, checks.positive("width", width))

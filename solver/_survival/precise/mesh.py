@@ -15,7 +15,7 @@ def shape_edges(chain: Chain, edges: set[float], size: float) -> list[float]:
     ordered = sorted(edges | {0.0})
     top = vanishing_shape(min(chain.gaps, default=chain.barrier), size)
     count = math.ceil((top - ordered[-1]) / (1.5 * max(np.diff(ordered)[-1], ordered[-1] ** 0.5)))
-    return [*np.linspace(top, ordered[-1], count, endpoint=False).tolist(), *ordered[::-1]]
+    return [*np.linspace(top, ordered[-1], max(count, 0), endpoint=False).tolist(), *ordered[::-1]]
 
 
 def time_edges(chain: Chain, ends: list[float], t: Fraction, size: float) -> list[Fraction]:
