@@ -27,6 +27,7 @@ _MOST_WORK = 3e9  # blocks times order cubed, in one attempt: some minutes
 _MOST_PIECES = 5000  # of the closed form's integral
 _DEGREES_PER_DIGIT = 2  # measured on the survey's mesh
 _GRADING = 3  # the ratio of ages on a panel next to a power law's singularity
+_TINY = arb((1, -10_000))  # smaller ends are moved outward, or exact arithmetic on them would hang
 
 
 def enclose(chain: Chain, time: checks.Number, of: str, width: float) -> tuple[Real, Real]:
@@ -43,6 +44,10 @@ def enclose(chain: Chain, time: checks.Number, of: str, width: float) -> tuple[R
             if value.is_finite():
                 low = value.lower() if value.lower() > low else low
                 high = value.upper() if value.upper() < high else high
+            if high > 0 and high < _TINY:
+                high = _TINY
+            if low < _TINY:
+                low = arb(0)
             if high - low <= balls.stated(width):
                 return _published(low), _published(high)
         best = Estimate(
