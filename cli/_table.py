@@ -16,6 +16,7 @@ from nhppgp._survival import METHODS, SOLVERS, Accuracy, Life, Promise, Toleranc
 from nhppgp.cli import _options as options
 from nhppgp.cli._formats import Digits, Table
 from nhppgp.cli._output import Destination
+from nhppgp.cli._proved import proved_columns
 from nhppgp.cli._scenario_file import document
 from nhppgp.cli._summary import summary_of, summary_styles, summary_table
 
@@ -55,6 +56,8 @@ def _styles(promise: Promise) -> dict[str, Callable[[float], str]]:
 @click.option("--atol", type=float, help="Absolute tolerance of sf and cdf.")
 @click.option("--rtol", type=float, help="Relative tolerance of sf and cdf.")
 @click.option("--digits", type=click.IntRange(1), help="Give sf to this many significant digits.")
+@click.option("--prove", is_flag=True, help="Add proved ends for sf and cdf, rounded outward.")
+@click.option("--width", type=float, help="The most that they may differ by.  [default: 1e-10]")
 @click.option("--bounds", is_flag=True, help="Add the lower and upper bounds of Lemma 6.")
 @click.option("--band", is_flag=True, help="Add the 95% confidence band of a fitted cdf.")
 @click.option("--summary", is_flag=True, help="Give the mean life and the B1, B10 and B50 lives.")
@@ -67,6 +70,8 @@ def table(
     atol: float | None,
     rtol: float | None,
     digits: int | None,
+    prove: bool,
+    width: float | None,
     bounds: bool,
     band: bool,
     summary: bool,
@@ -78,12 +83,15 @@ def table(
     Flags override the file. A comma list, as in --c 1,1.1,2, gives one curve for each value.
     --summary gives one row for each curve, or adds its columns to the table if --times is given.
     """
+    if width is not None and not prove:
+        raise ValueError("--width is that of the proved ends; add --prove")
+    width = checks.positive("--width", 1e-10 if width is None else width)
     if summary and times is None:
-        of_curves = digits or bounds or band or destination.plot or method != "auto"
+        of_curves = digits or prove or bounds or band or destination.plot or method != "auto"
         if of_curves or atol is not None or rtol is not None:
             raise ValueError(
                 "--summary alone has no curve for --method, --atol, --rtol, --digits, --bounds, "
-                "--band or --plot to act on; add --times"
+                "--band, --prove or --plot to act on; add --times"
             )
         destination.send(summary_table(scenario))
         return
@@ -100,6 +108,7 @@ def table(
 
     curves, methods = [], set()
     for each, life, covariance in zip(scenarios, lives, covariances, strict=True):
+        proved = proved_columns(FirstPassage(life), stated, width) if prove else {}
         columns, sf = reliability_table(life, t, tolerance, method, seed)
         methods.add(("high precision" if digits else sf.method, sf.error_kind))
         if bounds:
@@ -107,7 +116,7 @@ def table(
         if covariance:
             ends = life_band(each.model, covariance, each.life_of, t, "cdf", level=0.95)
             columns["cdf_low"], columns["cdf_high"] = ends
-        curve = {name: values.tolist() for name, values in columns.items()}
+        curve = {name: values.tolist() for name, values in columns.items()} | proved
         if summary:
             curve |= {name: [value] * len(t) for name, value in summary_of(life).items()}
         curves.append(curve | (_precise(FirstPassage(life), stated, digits) if digits else {}))
@@ -118,6 +127,8 @@ def table(
     notes += ["The error is the half-width of a 99% interval."] * (kind == "ci99")
     if any(np.isnan(curve["hf"] + curve["pdf"]).any() for curve in curves):
         notes.append("pdf or hf is left out where the probabilities are too small to give it.")
+    if prove:
+        notes.append("sf and cdf are proved to lie between their ends, which are rounded outward.")
     if scenario.is_fitted:
         source = "cdf_low and cdf_high bound the 95% band from" if band else "--band adds"
         notes.append(f"The error column is numerical only; {source} the uncertainty of the fit.")

@@ -1,8 +1,10 @@
 import math
+import re
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 
 import mpmath
+import openpyxl
 import pytest
 from flint import arb, ctx
 
@@ -193,3 +195,28 @@ def test_threads_agree_and_leave_the_precisions_alone():
     with ctx.workprec(23), mpmath.workprec(19), ThreadPoolExecutor(3) as pool:
         assert list(pool.map(enclose, widths)) == alone
         assert (ctx.prec, mpmath.mp.prec) == (23, 19)
+
+
+@pytest.mark.parametrize("name", ["t.txt", "t.csv", "t.json", "t.md", "t.tex", "t.xlsx"])
+def test_the_command_rounds_the_ends_outward_in_every_format(name, run, tmp_path):
+    model = "--arrivals 1 --alpha 1 --beta 1 --threshold 8 --times 6.6 --prove --width 1e-25"
+    path = tmp_path / name
+    assert run("table", *model.split(), "--output", path).status == 0
+    if name.endswith("xlsx"):
+        text = str(list(openpyxl.load_workbook(path)["results"].values))
+    else:
+        text = path.read_text()
+    sf_lower, sf_upper, cdf_lower, cdf_upper = map(Fraction, re.findall(r"0\.\d{27}\b", text))
+    sf = Fraction("0.68316423771077056999449942965234")
+    assert sf_lower < sf < sf_upper < sf_lower + Fraction("1e-25")
+    assert (cdf_lower, cdf_upper) == (1 - sf_upper, 1 - sf_lower)
+
+
+def test_the_command_keeps_every_decimal_and_the_exact_ends(run):
+    model = "--arrivals 0 --alpha 0.1,0.2 --beta 0.3 --threshold 1.1 --levels 0.1 --times 0,10,1e9"
+    out = run("table", *model.split(), "--prove", "--width", "1e-30", "--format", "csv").out
+    rows = [list(map(mpmath.mpf, line.split(",")[-4:-2])) for line in out.splitlines()[1:]]
+    assert rows[0] == [1, 1]
+    assert rows[1][0] < -mpmath.expm1(mpmath.mpf("-0.3")) < rows[1][1]
+    assert rows[2][0] == 0 < rows[2][1] < 1e-30
+    assert "add --prove" in run("table", *model.split(), "--width", "1e-3").err
