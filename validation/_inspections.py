@@ -30,12 +30,31 @@ def simulate_inspections(
 
     Parameters
     ----------
-    gauge
+    model : Model
+        Each unit draws its own scatter.
+    times : array_like
+        The times of the inspections.
+    size : int
+        The number of units.
+    gauge : Gauge, optional
         What is reported of each level; by default the level itself. Without a limit, a noisy
         reading can be below 0. It stays so, since cutting it off would bias a fit.
-    tracked
+    tracked : bool
         Whether a defect keeps its name from one inspection to the next. The names tell nothing
         that the readings do not: they go by the time of the first report, and then by its size.
+    seed : int
+        The same seed gives the same records.
+
+    Returns
+    -------
+    Inspections
+        Records drawn from the model's own law, which ``fit`` and ``assess`` take.
+
+    Examples
+    --------
+    >>> records = ng.validation.simulate_inspections(ng.Model(1, 1, 1), [2, 4], size=3)
+    >>> sorted(set(map(float, records.columns()["time"])))
+    [2.0, 4.0]
     """
     if gauge is not None and not isinstance(gauge, Gauge):
         raise ValueError(f"gauge must be a Gauge, not a {type(gauge).__name__}")

@@ -32,7 +32,25 @@ _FROZEN = 1e-18  # growth has stopped once a defect gains less than this share o
 
 @dataclass(frozen=True)
 class Paths:
-    """Simulated systems. A defect that has not arrived has the arrival time inf and the level 0."""
+    """Simulated systems. A defect that has not arrived has the arrival time inf and the level 0.
+
+    Made by ``simulate_paths``.
+
+    Attributes
+    ----------
+    times : ndarray
+        The times, as they were given.
+    arrivals : ndarray
+        The arrival times, of shape (system, defect).
+    levels : ndarray
+        The levels, of shape (system, time, defect).
+
+    Examples
+    --------
+    >>> paths = ng.validation.simulate_paths(ng.Model(1, 1, 1, max_defects=2), [1, 50], size=3)
+    >>> paths.levels.shape, paths.counts[:, -1].tolist()
+    ((3, 2, 2), [2, 2, 2])
+    """
 
     times: Array
     arrivals: Array  # (system, defect)
@@ -61,9 +79,31 @@ def simulate_paths(
 ) -> Paths:
     """The arrival times of ``size`` systems, and the level of every defect at the given times.
 
-    The start is stated as for ``Model.first_passage``, and each system draws its own scatter. The
-    defects present at the start come first, with the arrival time 0. With a negative level exponent
-    a level can become infinite.
+    Parameters
+    ----------
+    model : Model
+        Each system draws its own scatter.
+    times : array_like
+        Times from now, in any order.
+    size : int
+        The number of systems.
+    levels, age, defect_ages
+        The start, as for ``Model.first_passage``.
+    seed : int
+        The same seed gives the same paths.
+
+    Returns
+    -------
+    Paths
+        Independent draws from the model's own law, with no time step. The defects present at the
+        start come first, with the arrival time 0. With a negative level exponent a level can become
+        infinite.
+
+    Examples
+    --------
+    >>> paths = ng.validation.simulate_paths(ng.Model(0, 1, 1), [4], size=10_000, levels=[1])
+    >>> round(float(paths.levels.mean()))
+    5
     """
     size, start = checks.whole("size", size), start_of(model, levels, age, defect_ages)
     times = np.array(checks.sequence("times", times if np.ndim(times) else [times]))
@@ -147,7 +187,32 @@ def simulate_first_passage(
 ) -> Array:
     """The lives of ``size`` systems; inf for one that outlasts ``horizon`` or never fails.
 
-    The start is stated as for ``Model.first_passage``, and each system draws its own scatter.
+    Parameters
+    ----------
+    model : Model
+        Each system draws its own scatter.
+    threshold : float
+        The level at which a defect fails.
+    size : int
+        The number of systems.
+    levels, age, defect_ages, thresholds
+        The start, as for ``Model.first_passage``.
+    horizon : float
+        The time after which a system is no longer followed.
+    seed : int
+        The same seed gives the same lives.
+
+    Returns
+    -------
+    ndarray
+        Independent draws from the model's own law, with no time step. The simulator shares no
+        numerics with the solver, so each is a check on the other.
+
+    Examples
+    --------
+    >>> lives = ng.validation.simulate_first_passage(ng.Model(1, 1, 1), 8, size=5000)
+    >>> round(float((lives > 6.6).mean()), 1)
+    0.7
     """
     size, start = checks.whole("size", size), start_of(model, levels, age, defect_ages)
     barrier, gaps = _gaps(model, threshold, start.levels, thresholds)
