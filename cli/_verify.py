@@ -23,8 +23,9 @@ _STYLES = {"value": "{:.10g}".format, "reference": "{:.10g}".format, "tolerance"
 def verify(scenario: Scenario, seed: int, destination: Destination) -> int:
     """Check the paper's lemmas and our methods, each by an independent route.
 
-    Without a scenario, runs the paper's parameter sets and shows its misprints. Each line gives the
-    worst case of its claim. The exit status is 1 if a check fails.
+    Without a scenario, runs the paper's parameter sets, shows its misprints, and proves the
+    counterexamples to Lemmas 6 and 7 as printed. Each line gives the worst case of its claim. The
+    exit status is 1 if a check fails.
     """
     with progress_bar(unit="check") as bar:
         lines = []
@@ -66,6 +67,8 @@ def _row(line: _verify.Line) -> dict[str, Any]:
         else []
     )
     verdict = "FAIL" if not line.ok else "fails, as expected" if line.misprint else "pass"
+    if check and check.proved and line.ok and line.misprint:
+        verdict = "proved false"
     return {
         "claim": line.claim,
         "case": ", ".join([line.setting, *where]),

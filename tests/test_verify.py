@@ -10,6 +10,7 @@ from scipy import special
 import nhppgp as ng
 from nhppgp.validation import _verify, check_formula
 from nhppgp.validation._claims import Claim, Setting
+from nhppgp.validation._counterexamples import COUNTEREXAMPLES
 from nhppgp.validation._lemmas import LEMMAS
 from nhppgp.validation._misprints import MISPRINTS
 from nhppgp.validation._policy_claims import POLICY_CLAIMS
@@ -159,3 +160,46 @@ def test_rounding_does_not_choose_the_worst_case(noisiest):
     assert check_formula(formula, over, reference=lambda x: x).case == {"x": 1}
     exact = check_formula(formula, over, reference=lambda x: x, atol=0)
     assert (exact.passed, exact.case) == (False, {"x": noisiest})
+
+
+def test_the_command_proves_the_counterexamples(run, monkeypatch):
+    for name in "LEMMAS", "POLICY_CLAIMS", "MISPRINTS":
+        monkeypatch.setattr(_verify, name, ())
+    result = run("verify", "--format", "json")
+    rows = json.loads(result.out)["rows"]
+    assert (result.status, [row["verdict"] for row in rows]) == (0, ["proved false"] * 3)
+    lower_bound = MISPRINTS[1]
+    assert 0.8 < rows[0]["value"] / lower_bound.printed(lower_bound.setting) < 1
+    assert rows[2]["value"] > 1
+
+    true_claim = COUNTEREXAMPLES[2]._replace(printed=lambda: 0.1)
+    monkeypatch.setattr(_verify, "COUNTEREXAMPLES", (true_claim,))
+    assert run("verify").status == 1
+
+
+@pytest.mark.parametrize(
+    ("relation", "shift", "passed"),
+    [("==", 0, True), ("==", 2e-9, False), ("<=", -0.1, True), (">=", -0.1, False)],
+)
+def test_a_verdict_is_proved(relation, shift, passed):
+    sf = 0.6831642377107706
+    over = {"arrivals": 1, "alpha": 1, "beta": 1, "threshold": 8, "t": 6.6}
+    check = check_formula(lambda: sf + shift, over, relation=relation, prove=True)
+    assert (check.passed, check.proved, check.obstacle) == (passed, True, "")
+    assert check.enclosure[0] - 1e-15 < sf < check.enclosure[1] + 1e-15
+    assert check_formula(lambda: sf + shift, over).proved is None
+
+
+def test_a_verdict_that_is_not_proved_says_why(monkeypatch):
+    over = {"arrivals": 1, "alpha": 1, "beta": 1, "threshold": 8, "t": 6.6}
+    for cause, more, reference in [
+        ("growth_scatter", {"growth_scatter": 0.1}, "sf"),
+        ("sf and cdf", {}, "pdf"),
+        ("sf and cdf", {}, lambda t: t),
+    ]:
+        check = check_formula(lambda: 0.5, over | more, reference=reference, prove=True)
+        assert check.proved is False
+        assert cause in check.obstacle
+    monkeypatch.setattr(ng.FirstPassage, "estimate", lambda *_: 0.5)  # a solver that is wrong
+    check = check_formula(lambda: 0.5, over, prove=True)
+    assert (check.passed, check.proved) == (True, False)

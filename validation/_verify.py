@@ -7,6 +7,7 @@ from typing import NamedTuple
 from nhppgp._model import terms_of
 from nhppgp.validation._check import Check
 from nhppgp.validation._claims import Setting
+from nhppgp.validation._counterexamples import COUNTEREXAMPLES
 from nhppgp.validation._lemmas import LEMMAS
 from nhppgp.validation._limits import require_affordable
 from nhppgp.validation._misprints import MISPRINTS
@@ -25,7 +26,9 @@ class Line(NamedTuple):
 
     @property
     def ok(self) -> bool:
-        return self.check is None or self.check.passed != self.misprint
+        if self.check is None:
+            return True
+        return self.check.passed != self.misprint and self.check.proved is not False
 
 
 def verify(setting: Setting | None, seed: int) -> Iterator[Line]:
@@ -41,3 +44,5 @@ def verify(setting: Setting | None, seed: int) -> Iterator[Line]:
         each = replace(misprint.setting, seed=seed)
         for claim, printed in zip(misprint.claims(), (True, False), strict=True):
             yield Line(claim.text, each.name, claim.check(each), printed)
+    for example in () if setting else COUNTEREXAMPLES:
+        yield Line(example.text, example.setting, example.check(), misprint=True)
