@@ -28,7 +28,7 @@ _WIDTHS = (1e-10, 1e-20)  # of enclosures; the second is for a verdict that the 
 class Check:
     """The worst case of the claim ``value relation reference``, and the parameters it came at.
 
-    Made by ``check_formula``.
+    ``check_formula`` returns one.
 
     Attributes
     ----------

@@ -34,7 +34,7 @@ _FROZEN = 1e-18  # growth has stopped once a defect gains less than this share o
 class Paths:
     """Simulated systems. A defect that has not arrived has the arrival time inf and the level 0.
 
-    Made by ``simulate_paths``.
+    ``simulate_paths`` returns these.
 
     Attributes
     ----------
