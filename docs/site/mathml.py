@@ -8,6 +8,7 @@ from latex2mathml.converter import convert
 from sphinx.util import logging
 
 logger = logging.getLogger(__name__)
+BAR = "&#x0007C;"
 
 
 def typeset(node, display):
@@ -15,7 +16,8 @@ def typeset(node, display):
     # The converter passes a command that it does not know through as text.
     for command in re.findall(r"\\[A-Za-z]+", html.unescape(markup)):
         logger.warning("unknown command %s in a formula", command, location=node)
-    return markup
+    # A bar is an absolute value here, but browsers would space it like the one in P(A | B).
+    return markup.replace(f">{BAR}</mo>", f' lspace="0" rspace="0">{BAR}</mo>')
 
 
 def visit_inline(writer, node):
