@@ -135,6 +135,7 @@ def lives():
     rare = cost(lambda: EXAMPLE_1.first_passage(60).cdf([0.5, 2, 5]))
     yield "`cdf` at three times where it is under 1e-20", "1e-9 relative", rare
     yield "`sf_mp` at t = 6.6", "30 digits", cost(lambda: life(exact).sf_mp("6.6", 30))
+    yield "`enclose` at t = 6.6", "proved to 1e-10", cost(lambda: life(exact).enclose("6.6"))
     table = cost(partial(subprocess.run, command, check=True, capture_output=True))
     yield "`nhppgp table`, with Python's start", "1e-12", table
 
