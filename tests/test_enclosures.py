@@ -142,6 +142,23 @@ def test_a_series_is_within_its_error_of_the_product(order):
         assert abs(value - first**3 * second) < float(series.error) < 2.0 ** (1 - order / 2)
 
 
+@pytest.mark.parametrize("y", [101, 1000, 10_000])
+@pytest.mark.parametrize("deviations", [-8, -5.1, -4.9, 0, 3, 40])
+def test_the_gamma_function_is_sharp_around_a_large_gap(y, deviations):
+    a = y + deviations * math.sqrt(y)
+    with ctx.workdps(40):
+        found = balls.gamma_p(arb(a), arb(y))
+        assert found.rad() < 1e-36
+        assert found.overlaps(arb(str(ng.quadrature.gamma_p(a, y, 55)), "1e-50"))
+
+
+def test_a_gap_that_is_0_as_a_float_is_still_open():
+    life = ng.Model(1, 1, 1, 2, 2, level_exponent=2).first_passage(2, ["1.99999999999999999999"])
+    lower, upper = life.enclose("0.001")
+    alone = mpmath.gammainc(mpmath.mpf("0.001"), 0, mpmath.mpf("2e-20"), regularized=True)
+    assert alone - 1e-3 < lower < upper < alone
+
+
 def test_every_stated_digit_counts():
     """One defect at t = 1 survives with the chance 1 - exp(-gap)."""
     near, exponent = "1.99999999999999999999", "1.00000000000000000001"

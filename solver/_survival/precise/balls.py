@@ -13,12 +13,14 @@ from flint import acb, arb, ctx
 from nhppgp._checks import exact
 from nhppgp._laws import Constant, Exponential, Law, Power, Steps
 from nhppgp._survival.chain import Chain
-from nhppgp.quadrature._chebyshev_mp import Box, Chebyshev, Series, ball
+from nhppgp.quadrature._chebyshev_mp import Box, Chebyshev, Series, ball, widened
 from nhppgp.quadrature._transport_mp import Ball
 
 LAWS = (Constant, Steps, Exponential, Power)
 _DOUBLINGS = 9  # of the precision, against cancellation; after them a wide ball is returned
 _SPARE_BITS = 8
+_LARGE_GAP, _BEND = 100, 5  # the bend begins this many standard deviations before a large gap
+_FLAT_BITS = 30  # a constant that is within this many bits of the precision needs no rival
 _STRIPS = 8  # of a box, each with a bound of its own on the gamma function
 
 
@@ -84,6 +86,8 @@ class Defects:
         # The chance falls with the shape, so a constant will do where it hardly moves.
         flat = Series.cut([self.at(first).union(self.at(last))], 1, arb(0))
         flat.coefficients.extend([arb(0)] * (basis.order - 1))
+        if flat.error < arb((1, _FLAT_BITS - ctx.prec)):
+            return flat
         factors = []
         for gap, repeats in self._gaps:
             chance, bound = partial(gamma_p, y=gap), partial(gamma_bound, y=gap)
@@ -101,13 +105,30 @@ def gamma_p(a: Ball, y: Ball) -> Ball:
     def corner(shape: Ball, point: Ball) -> Ball:
         if shape <= 0:
             return arb(1)
-        return _sharpened(
-            lambda: point.gamma_lower(shape, regularized=1), lambda x: (1 + x).rel_accuracy_bits()
-        )
+        function = _gamma_series if _past_the_bend(shape, point) else _gamma_lower
+        return _sharpened(partial(function, shape, point), lambda x: (1 + x).rel_accuracy_bits())
 
     if not y > 0:
         return arb(0).union(1)
     return corner(a.upper(), y.lower()).union(corner(a.lower(), y.upper()))
+
+
+def _past_the_bend(a: Ball, y: Ball) -> bool:
+    """Whether y is large and a is near or past it. Arb's functions are slow and wide there."""
+    return bool(y > _LARGE_GAP and a > y - _BEND * y.sqrt())
+
+
+def _gamma_lower(a: Ball, y: Ball) -> Ball:
+    return y.gamma_lower(a, regularized=1)
+
+
+def _gamma_series(a: Ball, y: Ball) -> Ball:
+    """P(a, y) = Σ_k y^(a+k) e^-y / Γ(a + k + 1). The terms' ratios fall, which bounds the rest."""
+    term = (a * y.log() - y - (a + 1).lgamma()).exp()
+    total, small, shape = arb(0), arb((1, -ctx.prec)), a + 1
+    while term.is_finite() and not (shape > y and term < small):
+        total, term, shape = total + term, term * y / shape, shape + 1
+    return widened(total, term / (1 - y / shape))
 
 
 def gamma_bound(box: Box, y: Ball) -> Ball:
@@ -129,7 +150,8 @@ def gamma_bound(box: Box, y: Ball) -> Ball:
             (first * (box.right / first) ** (arb(k) / _STRIPS)).mid() for k in range(1, _STRIPS)
         ]
         for left, right in pairwise([first, *inner, box.right]):
-            tail = y.lower().gamma_upper(right, regularized=1)
+            near = _past_the_bend(right, y)
+            tail = arb(1) if near else y.lower().gamma_upper(right, regularized=1)
             bound += swell(left) * (tail.upper() if tail < 1 else 1)
     return bound
 

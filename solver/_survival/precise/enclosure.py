@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
 
 from flint import arb, ctx
@@ -123,10 +124,12 @@ def general(chain: Chain, t: Fraction, width: float) -> Iterator[Ball]:
     order = _LEAST_ORDER + math.ceil(-_DEGREES_PER_DIGIT * math.log10(width))
     if order > _MOST_ORDER:
         return
-    pieces = Sweeps(chain).curve(SURVEY, float(t), lambda _: False).pieces
+    # A gap that only its further digits keep open is 0 as a float, and would misguide the mesh.
+    rough = replace(chain, gaps=tuple(float(balls.gap_of(gap)) for gap in chain.gaps))
+    pieces = Sweeps(rough).curve(SURVEY, float(t), lambda _: False).pieces
     edges = {cell.high for piece in pieces for cell in piece.outputs[1].cells}
     size = min(width, 1e-7) * 1e-5  # what is cut off comes back amplified by the derivatives
-    shapes = list(map(Fraction, shape_edges(chain, edges, size)))
+    shapes = list(map(Fraction, shape_edges(rough, edges, size)))
     times = _graded(chain, time_edges(chain, [piece.end for piece in pieces], t, size), size)
     times = [*(time for time in times if time < t), t]
     fewest, most = chain.arrival_range(expected, size)
