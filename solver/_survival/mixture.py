@@ -11,14 +11,13 @@ from nhppgp._survival.chain import MAX_BARRIER, Chain
 from nhppgp._survival.closed import ClosedForm
 from nhppgp._survival.readings import PDF, Readings
 from nhppgp._survival.route import Route
-from nhppgp._survival.tolerance import DENSITIES, Allowance, Wanted
+from nhppgp._survival.tolerance import DENSITIES, LEFTOVER_SLOPE, Allowance, Wanted
 from nhppgp.quadrature._gamma_rule import GammaRule, average
 from nhppgp.quadrature._types import Array
 
 _ROWS = "sf", "cdf", "pdf"
 _ROUGH = 1e-6  # the error of a first look at each unit
 _SAMPLED_LOOK = 1e-3  # and where that is sampled
-_STEEPEST = 100  # t pdf, for the units that a rule leaves out
 _FINEST_SHARE = 0.2  # of the mean's relative tolerance: no unit needs to be better than this
 _KEPT_UNITS = 500
 _CROWD = 10  # arrivals, beyond which the life changes with log ξ and not with √ξ
@@ -93,7 +92,7 @@ class Mixture(Route):
         chain = self.chain
         factor = arrival_factor(chain, t[-1]) if self._over_arrivals else growth_factor(chain)
         density = any(name in wanted for name in DENSITIES)
-        ceiling = np.array([1 + 0 * t.clip(0, 1)] * 2 + [_STEEPEST / t.clip(1e-300, 1e300)])
+        ceiling = np.array([1 + 0 * t.clip(0, 1)] * 2 + [LEFTOVER_SLOPE / t.clip(1e-300, 1e300)])
         first_look = _SAMPLED_LOOK if self.error_kind == "ci99" else _ROUGH
         relative = np.zeros(ceiling.shape)
 
@@ -131,7 +130,7 @@ class Mixture(Route):
         unit = route.chain
         if unit.barrier > self.chain.barrier and t[-1] < math.inf:
             risk = unit.failure_ceiling(t[-1])
-            errors = risk * np.array([1 + 0 * t, 1 + 0 * t, _STEEPEST / t])
+            errors = risk * np.array([1 + 0 * t, 1 + 0 * t, LEFTOVER_SLOPE / t])
             if (errors <= allowed).all():
                 return Readings(np.array([1 + 0 * t, 0 * t, 0 * t]), errors)
         if self.name != ClosedForm.name and unit.first_gap > 10 * MAX_BARRIER:

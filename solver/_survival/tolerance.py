@@ -12,6 +12,7 @@ from nhppgp.quadrature._types import Array, Mask
 
 DEEPEST = 1e-30  # relative accuracy is promised down to this probability, at best
 QUANTITIES = ("sf", "cdf", "pdf", "hf", "chf")
+LEFTOVER_SLOPE = 100  # bounds t pdf of what a method leaves out, per unit of its probability
 DENSITIES = ("pdf", "hf")
 
 Allowance: TypeAlias = Callable[[Array, Array], Array]  # from values and their times to errors

@@ -12,7 +12,7 @@ from nhppgp._survival.literal.drawn import Drawn
 from nhppgp._survival.literal.integrand import YOUNGEST, Integrand
 from nhppgp._survival.literal.sampling import Sampled, sample
 from nhppgp._survival.mixture import over_units
-from nhppgp._survival.tolerance import Tolerance
+from nhppgp._survival.tolerance import LEFTOVER_SLOPE, Tolerance
 from nhppgp.quadrature import _cube
 from nhppgp.quadrature._estimate import ConvergenceError, Estimate, Term
 from nhppgp.quadrature._ordered import MAX_DIMENSIONS, Scheme, against, scheme_points
@@ -21,7 +21,6 @@ from nhppgp.quadrature._types import EPS, Array, Mask
 
 DEFAULT_ATOL = 1e-3
 CHEAP_DIMENSIONS = 3
-_STEEPEST = 100  # t pdf, for the terms and the regions that are left out
 _SAMPLED_UNITS = 5e-7  # for a term's error above this, sampling the factors is quicker than a rule
 
 
@@ -93,7 +92,7 @@ class Series:
     def summed(self, t: float, atol: float, enough: float = 0.0) -> Estimate:
         """Aim at ``atol``. After a few seconds of sampling, settle for ``enough``."""
         chain, expected = self.chain, float(self.chain.expected(t))
-        steepest = _STEEPEST / t if self.quantity == "pdf" else 1.0  # of a term over its weight
+        steepest = LEFTOVER_SLOPE / t if self.quantity == "pdf" else 1.0  # term over weight
         size = max(atol / steepest * 1e-3, 1e-290)
         low, high = chain.arrival_range(expected, size)
         if chain.too_many(max(expected, high / 2)):
@@ -152,7 +151,7 @@ class Series:
                 raise ConvergenceError("a unit's term has to be sampled")
             return np.array(term.value), np.array(term.error)
 
-        ceiling = _STEEPEST / t if self.quantity == "pdf" else 1.0
+        ceiling = LEFTOVER_SLOPE / t if self.quantity == "pdf" else 1.0
         with contextlib.suppress(ConvergenceError):
             value, error = over_units(chain, t, of_unit, lambda _: np.array(atol), ceiling)
             return Term(n, float(value), float(error), self.method)
@@ -199,5 +198,5 @@ def _term(
     left_out = size * integrand.weight * (2 * integrand.cut + integrand.capped)
     if integrand.density:
         young = YOUNGEST**integrand.chain.ageing.exponent  # the share of a newborn's hazard
-        left_out, rounding = left_out * _STEEPEST / integrand.t, scale * (young + 1e-8)
+        left_out, rounding = left_out * LEFTOVER_SLOPE / integrand.t, scale * (young + 1e-8)
     return Term(integrand.n, float(total), float(error + rounding + left_out), method)

@@ -10,6 +10,7 @@ from nhppgp._survival.sweep import tuning
 from nhppgp._survival.sweep.answer import Output
 from nhppgp._survival.sweep.panel import Span
 from nhppgp._survival.sweep.resolution import Goal
+from nhppgp._survival.tolerance import LEFTOVER_SLOPE
 from nhppgp.quadrature._legendre import basis
 from nhppgp.quadrature._types import EPS, Array
 
@@ -117,7 +118,7 @@ class Curve:
             first = stop
         if first < len(t):
             errors[0, first:] = self.leftover
-            errors[1, first:] = tuning.LEFTOVER_SLOPE * self.leftover / t[first:]
+            errors[1, first:] = LEFTOVER_SLOPE * self.leftover / t[first:]
         return values, errors
 
     def rule(self, stop: float = math.inf) -> tuple[Array, Array]:

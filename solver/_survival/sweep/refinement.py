@@ -22,7 +22,7 @@ from nhppgp._survival.sweep.march import march
 from nhppgp._survival.sweep.planning import Plan, next_attempt
 from nhppgp._survival.sweep.resolution import Goal
 from nhppgp._survival.sweep.summaries import swept_moment, swept_quantiles
-from nhppgp._survival.tolerance import Moment, Promise, Wanted
+from nhppgp._survival.tolerance import LEFTOVER_SLOPE, Moment, Promise, Wanted
 from nhppgp.quadrature._estimate import ConvergenceError
 from nhppgp.quadrature._gamma_rule import SPREAD
 from nhppgp.quadrature._types import EPS, Array
@@ -87,7 +87,7 @@ class Sweeps(Route):
         if reason != "asked":
             values[1, t >= stop] = 0.0
             errors[0, t >= stop] += size
-            errors[1, t >= stop] = tuning.LEFTOVER_SLOPE * size / t[t >= stop]
+            errors[1, t >= stop] = LEFTOVER_SLOPE * size / t[t >= stop]
 
         direct = np.clip(values[0], 0.0, 1.0)
         order = [1, 0, 2] if goal.failure else [0, 1, 2]

@@ -20,7 +20,6 @@ MOST_ROUNDINGS = 1500
 ROUNDINGS_OF_PEAK = 150  # a polynomial's largest value spreads this many over its whole panel
 ROUNDINGS_OF_DENSITY = 500  # on the terms that cancel when the density is a derivative
 DROPPED_MASS_SLOPE = 20  # dropped mass could have failed within this fraction of a panel: 1 / 20
-LEFTOVER_SLOPE = 100  # what survives the last panel fails no faster than this over t
 FLAT_SPAN_SLOPE = 50  # the most that survival changes with the shape, for the defects of one span
 
 # --- Orders: (chooses the mesh, gives the answer) ---
