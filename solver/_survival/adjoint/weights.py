@@ -37,10 +37,9 @@ class Weights:
         counts: Sequence[int],
         horizon: float,
         steepness: float,
-        scale: float = 1.0,
         widest: float = 0.0,
     ):
-        mesh = Mesh(chain, counts, horizon, steepness, scale, widest)
+        mesh = Mesh(chain, counts, horizon, steepness, widest=widest)
         self._place(mesh, Edges(common_times([mesh]), mesh.cells))
 
     @classmethod
