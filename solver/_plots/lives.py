@@ -30,7 +30,12 @@ def survival_curve(
     if band is not None:
         order = np.argsort(t)
         ax.fill_between(
-            t[order], *np.array(band)[:, order], color=next_style(ax)["color"], alpha=0.15, lw=0
+            t[order],
+            *np.array(band)[:, order],
+            color=next_style(ax)["color"],
+            alpha=0.15,
+            lw=0,
+            label=f"bounds, {label}" if label else "bounds",
         )
     return curve(t, sf, xlabel="time", ylabel="survival probability", label=label, ax=ax)
 
