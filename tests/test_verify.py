@@ -11,7 +11,7 @@ import nhppgp as ng
 from nhppgp.validation import _verify, check_formula
 from nhppgp.validation._claims import Claim, Setting
 from nhppgp.validation._counterexamples import COUNTEREXAMPLES
-from nhppgp.validation._lemmas import LEMMAS
+from nhppgp.validation._lemmas import LEMMA_1, LEMMAS
 from nhppgp.validation._misprints import MISPRINTS
 from nhppgp.validation._policy_claims import POLICY_CLAIMS
 from nhppgp.validation._term_claims import TERM_CLAIMS
@@ -203,3 +203,9 @@ def test_a_verdict_that_is_not_proved_says_why(monkeypatch):
     monkeypatch.setattr(ng.FirstPassage, "estimate", lambda *_: 0.5)  # a solver that is wrong
     check = check_formula(lambda: 0.5, over, prove=True)
     assert (check.passed, check.proved) == (True, False)
+
+
+def test_a_mean_level_too_small_to_simulate_is_not_checked():
+    flood = Setting("flood", ng.Model(100, 0.0004, 1.5, 2), 2.0)
+    assert LEMMA_1.check(flood) is None
+    assert LEMMA_1.check(replace(flood, model=ng.Model(0.0002, 0.0004, 1.5, 1.1))).passed

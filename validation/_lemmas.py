@@ -15,6 +15,7 @@ from nhppgp.quadrature._types import Array
 from nhppgp.validation._claims import Z_99, Claim, Setting
 from nhppgp.validation._simulate import simulate_paths
 
+_SEEN = 2000  # defects, and units of shape, that a simulated mean needs in all
 _POWERS = np.array([1, 3, 8])
 MANY_ARRIVALS = 200  # expected arrivals, beyond which lifting a cap would make the sweep slow
 
@@ -48,11 +49,13 @@ def _has_mean_level(s: Setting) -> bool:
 
 
 def _with_defects(s: Setting) -> Setting | None:
-    """The new system, if it has enough defects for a simulation to see."""
+    """The new system, if it has enough defects, and enough growth, for a simulation to see."""
     s = s.new
     if not _has_mean_level(s):
         return None
-    return s if s.chain.gaps or s.chain.expected(_moderate(s)[0]) * s.samples > 2000 else None
+    t = _moderate(s)[0]
+    defects, shape = 1.0 if s.chain.gaps else float(s.chain.expected(t)), s.model.alpha * t
+    return s if min(defects, shape) * s.samples > _SEEN else None
 
 
 def _without_defects(s: Setting) -> Setting | None:
