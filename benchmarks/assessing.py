@@ -4,13 +4,10 @@ python benchmarks/assessing.py [plain] [changing] [scatter] [ageing] [calibratio
 """
 
 import sys
-import time
-import tracemalloc
 from dataclasses import replace
 
 import numpy as np
-from harness import main, report
-from scipy import special
+from harness import main, megabytes, processor_units, report
 
 import nhppgp as ng
 from nhppgp.validation import simulate_inspections, simulate_paths
@@ -20,27 +17,6 @@ POWER_LAW = replace(PLAIN, arrivals=ng.PowerLaw(2, 1.5))
 SCATTERED = replace(PLAIN, growth_scatter=0.25, arrival_scatter=0.8)
 LINKED = ng.Model(0.5, 1, 1, 1.1, growth_scatter=0.4, arrival_scatter=0.5, scatter_link=0.5)
 AGEING = ng.Model(0.5, 1.5, 1, 1.1, age_exponent=0.7, growth_scatter=0.4)
-
-
-def processor_seconds(function):
-    start = time.process_time()
-    function()
-    return time.process_time() - start
-
-
-def cost(function):
-    """In U, the time of a million incomplete gamma functions."""
-    shapes = np.linspace(0.01, 30, 10**6)
-    unit = np.median([processor_seconds(lambda: special.gammainc(shapes, 8.0)) for _ in range(3)])
-    return processor_seconds(function) / unit
-
-
-def peak_bytes(function):
-    tracemalloc.start()
-    function()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
 
 
 def fleet(model, size, ages=(5,)):
@@ -54,24 +30,24 @@ def fleet(model, size, ages=(5,)):
 
 def plain():
     small, large = fleet(PLAIN, 10_000), fleet(PLAIN, 100_000)
-    each = float(np.median([cost(small) for _ in range(3)]))
+    each = float(np.median([processor_units(small) for _ in range(3)]))
     report("assessing 10,000 units", each, "<=", 10, " U")
-    report("... time for 100,000 over that", cost(large) / each, "<=", 11)
-    report("... memory for 100,000 over that", peak_bytes(large) / peak_bytes(small), "<=", 11)
+    report("... time for 100,000 over that", processor_units(large) / each, "<=", 11)
+    report("... memory for 100,000 over that", megabytes(large) / megabytes(small), "<=", 11)
 
 
 def changing():
     fleet(POWER_LAW, 50)()  # loads the compiled solver
-    ten = cost(fleet(POWER_LAW, 10_000, range(1, 11)))
+    ten = processor_units(fleet(POWER_LAW, 10_000, range(1, 11)))
     report("... with a power law and ten ages", ten, "<=", 100, " U")
 
 
 def scatter():
-    report("... with both scatters", cost(fleet(SCATTERED, 10_000)), "<=", 500, " U")
+    report("... with both scatters", processor_units(fleet(SCATTERED, 10_000)), "<=", 500, " U")
 
 
 def ageing():
-    each = cost(fleet(replace(PLAIN, age_exponent=0.7), 20)) / 20
+    each = processor_units(fleet(replace(PLAIN, age_exponent=0.7), 20)) / 20
     print(f"| a unit with an age exponent and arrivals | {each:.2g} U | | |")
 
 

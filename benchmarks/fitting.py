@@ -5,13 +5,11 @@ units, and takes some minutes. A fit that raises counts against each target.
 """
 
 import sys
-import time
 
 import harness
 import numpy as np
 from cases import simulated_records
-from harness import report
-from scipy import special
+from harness import processor_units, report
 
 import nhppgp as ng
 
@@ -21,19 +19,6 @@ RESOLUTION = 1e-14  # a tiny increment is lost in rounding beside its level
 
 def fleet(model, units=50, seed=0):
     return ng.read_inspections(simulated_records(model, TIMES, units, seed))
-
-
-def processor_units(function):
-    """Processor time in U, which a busy machine disturbs less than the clock."""
-
-    def spent(call):
-        start = time.process_time()
-        call()
-        return time.process_time() - start
-
-    shapes = np.linspace(0.01, 30, 10**6)
-    unit = np.median([spent(lambda: special.gammainc(shapes, 8.0)) for _ in range(5)])
-    return spent(function) / unit
 
 
 def speed():

@@ -10,8 +10,7 @@ import tracemalloc
 from collections import Counter
 
 import harness
-from fitting import processor_units
-from harness import report
+from harness import processor_units, report
 
 import nhppgp as ng
 from nhppgp.validation import simulate_inspections

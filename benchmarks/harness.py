@@ -1,12 +1,14 @@
 """Timing in units of U, and a line of report for each target."""
 
 import time
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
 from scipy import special
 
 ROOT = Path(__file__).resolve().parent.parent
+_SHAPES = np.linspace(0.01, 30, 10**6)
 
 
 def timed(function):
@@ -23,13 +25,33 @@ def seconds(function, repeats=3):
 
 def unit():
     """U: the time of a million incomplete gamma functions."""
-    shapes = np.linspace(0.01, 30, 10**6)
-    return seconds(lambda: special.gammainc(shapes, 8.0), 5)
+    return seconds(lambda: special.gammainc(_SHAPES, 8.0), 5)
 
 
 def units(function, repeats=3):
     """The time of a call in U, with U measured just before it."""
     return 1 / unit() * seconds(function, repeats)
+
+
+def processor_units(function):
+    """Processor time in U, which a busy machine disturbs less than the clock."""
+
+    def spent(call):
+        start = time.process_time()
+        call()
+        return time.process_time() - start
+
+    one = np.median([spent(lambda: special.gammainc(_SHAPES, 8.0)) for _ in range(5)])
+    return spent(function) / one
+
+
+def megabytes(function):
+    """The peak of what a call allocates."""
+    tracemalloc.start()
+    function()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 2**20
 
 
 def report(name, measured, relation, target, suffix=""):

@@ -3,7 +3,6 @@
 import subprocess
 import sys
 import tempfile
-import tracemalloc
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -14,7 +13,7 @@ import mpmath
 import numpy as np
 import scipy.stats  # noqa: F401  (imports are not part of any timing)
 from cases import COSTS, EXAMPLE_1, EXAMPLE_2, EXAMPLES, POLICY, simulated_records
-from harness import report, seconds, unit, units
+from harness import megabytes, report, seconds, unit, units
 
 import nhppgp as ng
 from nhppgp._model import chain_of
@@ -31,15 +30,6 @@ TIMES = np.linspace(0, 15, 200)
 
 def run(*arguments):
     subprocess.run([*map(str, arguments)], check=True, capture_output=True)
-
-
-def megabytes(function):
-    """The peak of what a call allocates."""
-    tracemalloc.start()
-    function()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 2**20
 
 
 def sf(model, threshold, t):
