@@ -19,9 +19,12 @@ from nhppgp.cli._output import Destination
 from nhppgp.cli._proved import proved_columns
 from nhppgp.cli._scenario_file import document
 from nhppgp.cli._summary import summary_of, summary_styles, summary_table
+from nhppgp.quadrature._types import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_DRAWN = Tolerance(1e-3, None)  # of a plotted probability: less than a pixel
 
 
 def _styles(promise: Promise) -> dict[str, Callable[[float], str]]:
@@ -139,10 +142,13 @@ def table(
         for name in scenario.varied()
     }
     joined = {name: [value for curve in curves for value in curve[name]] for name in curves[0]}
-    destination.send(
-        Table(labels | joined, _styles(roughest) | summary_styles(roughest), notes, details),
-        lambda ax: _draw(ax, points, curves),
-    )
+
+    def draw(ax: "Axes") -> None:
+        for point, each, curve in zip(points, scenarios, curves, strict=True):
+            _draw(ax, point, each, curve, seed)
+
+    styles = _styles(roughest) | summary_styles(roughest)
+    destination.send(Table(labels | joined, styles, notes, details), draw)
 
 
 def _precise(life: FirstPassage, times: list[str], digits: int) -> dict[str, list[Any]]:
@@ -159,17 +165,26 @@ def _precise(life: FirstPassage, times: list[str], digits: int) -> dict[str, lis
         }
 
 
-def _draw(ax: "Axes", points: Sequence[dict[str, Any]], curves: list[dict[str, Any]]) -> None:
-    from nhppgp._plots import survival_curve
+def _draw(
+    ax: "Axes", point: dict[str, Any], scenario: Scenario, curve: dict[str, Any], seed: int
+) -> None:
+    """One curve and its band, solved between the rows too where they are far apart."""
+    from nhppgp._plots import survival_curve, traced
 
-    for point, curve in zip(points, curves, strict=True):
-        label = ", ".join(f"{name} = {value}" for name, value in point.items())
-        band = (curve["lower"], curve["upper"]) if "lower" in curve else None
-        if "cdf_low" in curve:
-            band = 1 - np.array(curve["cdf_high"]), 1 - np.array(curve["cdf_low"])
-        survival_curve(
-            ax, np.array(curve["t"]), np.array(curve["sf"], dtype=float), band, label or None
-        )
+    covariance = scenario.covariance if "cdf_low" in curve else None
+
+    def solve(t: Array) -> list[Array]:
+        sf = scenario.life.estimate(t, "sf", _DRAWN, "auto", seed).value
+        if covariance:
+            low, high = life_band(
+                scenario.model, covariance, scenario.life_of, t, "cdf", level=0.95
+            )
+            return [sf, 1 - high, 1 - low]
+        return [sf, *(scenario.life.bounds(t) if "lower" in curve else ())]
+
+    t, (sf, *band) = traced(solve, curve["t"])
+    label = ", ".join(f"{name} = {value}" for name, value in point.items()) or None
+    survival_curve(ax, t, sf, band, label, "95% band" if covariance else "bounds")
 
 
 def parse_times(text: str) -> list[str]:

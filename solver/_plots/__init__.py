@@ -8,6 +8,7 @@ from nhppgp._plots.policies import (
     one_defect_density,
     two_defect_density,
 )
+from nhppgp._plots.smooth import traced
 from nhppgp._plots.style import curve
 
 __all__ = [
@@ -21,5 +22,6 @@ __all__ = [
     "sample_path",
     "survival",
     "survival_curve",
+    "traced",
     "two_defect_density",
 ]

@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 from nhppgp._inference import Fit, one_defect_from_the_start, residuals
 from nhppgp._laws import Ageing, Gauge, law_of
 from nhppgp._model import Model, scale_of, scatter_of
-from nhppgp._plots.style import COLOURS, axes, finish
+from nhppgp._plots.smooth import traced
+from nhppgp._plots.style import COLOURS, axes, finish, mark_threshold
 from nhppgp._records import Inspections, Records, records_of
 from nhppgp.quadrature._types import Array, Integers
 
@@ -50,9 +51,10 @@ def records(
         t, low, high, color=COLOURS[0], alpha=0.2, lw=0, label="model, 90% of new units"
     )
     ax.plot(t, np.where(middle < top, middle, np.nan), color=COLOURS[0], label="model, median")
+    finish(ax, "time", "largest level of a unit")
     if threshold is not None:
-        ax.axhline(threshold, color=COLOURS[1], linestyle="--", label="threshold")
-    return finish(ax, "time", "largest level of a unit")
+        mark_threshold(ax, threshold, color=COLOURS[1], linestyle="--")
+    return ax
 
 
 def diagnostics(
@@ -181,10 +183,12 @@ def _life(ax: Axes, data: Records, fitted: Fit, threshold: float) -> None:
     sample = stats.CensoredData(found[found < np.inf], right=last[found == np.inf])
     observed = stats.ecdf(sample).cdf
 
-    t = np.linspace(0, 1.25 * time.max(), 26)
-    low, high = fitted.band(threshold, t)
+    life = fitted.model.first_passage(threshold)
+    t, (cdf, low, high) = traced(
+        lambda t: [life.cdf(t), *fitted.band(threshold, t)], np.linspace(0, 1.25 * time.max(), 26)
+    )
     ax.fill_between(t, low, high, color=COLOURS[0], alpha=0.2, lw=0, label="95% band")
-    ax.plot(t, fitted.model.first_passage(threshold).cdf(t), color=COLOURS[0], label="fitted life")
+    ax.plot(t, cdf, color=COLOURS[0], label="fitted life")
     steps = np.r_[0.0, observed.quantiles], np.r_[0.0, observed.probabilities]
     ax.step(*steps, where="post", color="0.2", label="found failed at inspections")
     finish(ax, "time", "share of units failed")

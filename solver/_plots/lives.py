@@ -1,12 +1,16 @@
 """Plots of a system that is not maintained."""
 
+from collections.abc import Sequence
+from functools import partial
+
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from nhppgp import _checks as checks
 from nhppgp._model import Model
-from nhppgp._plots.style import COLOURS, axes, curve, finish, next_style
+from nhppgp._plots.smooth import traced
+from nhppgp._plots.style import COLOURS, axes, curve, finish, mark_threshold, next_style
 from nhppgp._survival import FirstPassage
 from nhppgp.quadrature._types import Array
 
@@ -20,14 +24,21 @@ def survival(
     ax: Axes | None = None,
 ) -> Axes:
     """The survival function, and with ``bounds`` the band of Lemma 6."""
-    t = np.sort(checks.array("t", t))
-    return survival_curve(axes(ax), t, life.sf(t), life.bounds(t) if bounds else None, label)
+    t, (sf, *band) = traced(
+        lambda t: [life.sf(t), *(life.bounds(t) if bounds else ())], checks.array("t", t)
+    )
+    return survival_curve(axes(ax), t, sf, band, label)
 
 
 def survival_curve(
-    ax: Axes, t: Array, sf: Array, band: tuple[Array, Array] | None, label: str | None
+    ax: Axes,
+    t: Array,
+    sf: Array,
+    band: Sequence[Array],
+    label: str | None,
+    band_name: str = "bounds",
 ) -> Axes:
-    if band is not None:
+    if band:
         order = np.argsort(t)
         ax.fill_between(
             t[order],
@@ -35,23 +46,17 @@ def survival_curve(
             color=next_style(ax)["color"],
             alpha=0.15,
             lw=0,
-            label=f"bounds, {label}" if label else "bounds",
+            label=f"{band_name}, {label}" if label else band_name,
         )
     return curve(t, sf, xlabel="time", ylabel="survival probability", label=label, ax=ax)
 
 
 def mean_levels(model: Model, t: ArrayLike, defects: int = 4, *, ax: Axes | None = None) -> Axes:
     """The mean level of each of the first few defects."""
-    ax = axes(ax)
+    ax, t = axes(ax), checks.array("t", t)
     for j in range(1, defects + 1):
-        curve(
-            t,
-            model.mean_level(j, t),
-            xlabel="time",
-            ylabel="mean level",
-            label=f"defect {j}",
-            ax=ax,
-        )
+        fine, (mean,) = traced(partial(model.mean_level, j), t)
+        curve(fine, mean, xlabel="time", ylabel="mean level", label=f"defect {j}", ax=ax)
     return ax
 
 
@@ -77,6 +82,7 @@ def sample_path(
         ax.plot(t, shown, drawstyle="steps-post", label=label, **next_style(ax))
     if np.isinf(levels).any():
         ax.set_ylim(0, 1.5 * (threshold or highest))
+    finish(ax, "time", "level")
     if threshold is not None:
-        ax.axhline(threshold, color="0.4", linewidth=1, label="threshold")
-    return finish(ax, "time", "level")
+        mark_threshold(ax, threshold, color="0.4", linewidth=1)
+    return ax

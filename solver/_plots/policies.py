@@ -24,7 +24,9 @@ from nhppgp._maintenance import (
     schedule_level,
 )
 from nhppgp._model import Model
-from nhppgp._plots.style import COLOURS, axes, curve, finish
+from nhppgp._plots.smooth import between, divided
+from nhppgp._plots.style import COLOURS, axes, finish, next_style
+from nhppgp.quadrature._types import Array
 
 _LABELS = {name: f"{name.replace('_', ' ')} {letter}" for name, letter in LETTERS.items()}
 _EFFORT = Effort(2**9)
@@ -99,33 +101,19 @@ def cost_surface(
             return math.nan
         return surface(changed(policy, changes, periodic=periodic), _EFFORT).cost_rate
 
-    grids = np.meshgrid(*(checks.array(name, each) for name, each in values.items()))
-    rates = np.ma.masked_invalid(np.vectorize(cost)(*grids))
+    ticks = [np.unique(checks.array(name, each)) for name, each in values.items()]
+    rates = np.ma.masked_invalid(np.vectorize(cost)(*np.meshgrid(*ticks)))
     if not rates.count():
         raise ValueError("no policy here has min_interval <= first_interval and a cycle to follow")
     own = vars(policy) | {"schedule_level": schedule_level(policy)}
     marked = [own[name] for name in values]
     labels = [_LABELS[name] for name in values]
     if len(values) == 1:
-        curve(grids[0], rates, xlabel=labels[0], ylabel="cost rate", ax=ax)
+        _cost_curve(ax, ticks[0], rates.filled(np.nan))
+        finish(ax, labels[0], "cost rate")
         marked.append(cost(*marked))
     else:
-        # Contours crowd towards the least cost, where the surface is flat.
-        steps = np.unique(
-            [
-                float(f"{x:.3g}")
-                for x in rates.min() + np.ma.ptp(rates) * np.linspace(0, 1, 12) ** 2.5
-            ]
-        )
-        steps = steps if len(steps) > 1 else steps + np.array([0, 1])
-        filled = ax.contourf(
-            *grids,
-            rates,
-            steps,
-            colors=colormaps["viridis"](np.linspace(0, 1, len(steps) + 1)),
-            extend="both",
-        )
-        ax.figure.colorbar(filled, ax=ax, label="cost rate", ticks=steps)
+        _cost_contours(ax, ticks[0], ticks[1], rates.filled(np.nan))
         ax.set(xlabel=labels[0], ylabel=labels[1])
     label = ", ".join(f"{LETTERS[name]} = {own[name]:.4g}" for name in values)
     ax.plot(
@@ -139,6 +127,29 @@ def cost_surface(
     )
     ax.legend()
     return ax
+
+
+def _cost_curve(ax: Axes, x: Array, rates: Array) -> None:
+    """A smooth line, with a dot at each computed rate."""
+    fine = divided(x)
+    computed = np.isin(fine, x).tolist()
+    ax.plot(fine, between(rates, x, fine), marker=".", markevery=computed, **next_style(ax))
+
+
+def _cost_contours(ax: Axes, x: Array, y: Array, rates: Array) -> None:
+    """Smooth contours of rates of shape (y, x), which crowd towards the flat least cost."""
+    least, most = np.nanmin(rates), np.nanmax(rates)
+    crowded = least + (most - least) * np.linspace(0, 1, 12) ** 2.5
+    steps = np.unique([float(f"{step:.3g}") for step in crowded])
+    steps = steps if len(steps) > 1 else steps + np.array([0, 1])
+    colours = colormaps["viridis"](np.linspace(0, 1, len(steps) + 1))
+    if np.isnan(rates).any():  # cubics leave out the half cells along a blank region
+        ax.contourf(x, y, rates, steps, colors=colours, extend="both")
+    fine_x, fine_y = divided(x), divided(y)
+    rows = np.array([between(row, x, fine_x) for row in rates])
+    smooth = np.transpose([between(column, y, fine_y) for column in rows.T])
+    filled = ax.contourf(fine_x, fine_y, smooth, steps, colors=colours, extend="both")
+    ax.figure.colorbar(filled, ax=ax, label="cost rate", ticks=steps)
 
 
 def around_optimum(

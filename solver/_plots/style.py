@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Dashes say it again.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _DASHES = ("-", "--", "-.", ":")
+_THRESHOLD_HEIGHT = 2 / 3  # of the axes, at most, which leaves room for four rows of legend
 
 
 def curve(
@@ -45,3 +46,12 @@ def finish(ax: Axes, xlabel: str, ylabel: str) -> Axes:
     if ax.get_legend_handles_labels()[0]:
         ax.legend()
     return ax
+
+
+def mark_threshold(ax: Axes, threshold: float, **style: Any) -> None:
+    """Draw the threshold, and put the legend above it, in the corner that growth leaves empty."""
+    ax.axhline(threshold, label="threshold", **style)
+    bottom, top = ax.get_ylim()
+    if top < (needed := bottom + (threshold - bottom) / _THRESHOLD_HEIGHT):
+        ax.set_ylim(bottom, needed)
+    ax.legend(loc="upper left", ncols=2, fontsize="small")

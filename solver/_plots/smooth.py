@@ -1,0 +1,63 @@
+"""Finer grids, so that curves and contours show no corners."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import PchipInterpolator
+
+from nhppgp.quadrature._types import Array
+
+_STEPS = 100  # across a plot: a step is then some five pixels, too short to show as a side
+# A cubic follows a curve closely over a gap with at most these shares of its width and height.
+_WIDEST, _TALLEST = 1 / 12, 1 / 8
+_HALVINGS = 6  # of one gap at most, since a jump stays tall for ever
+_FLAT = 1e-3  # a curve whose height is less than this share of its values counts as that high
+
+
+def traced(solve: Callable[[Array], ArrayLike], t: ArrayLike) -> tuple[Array, Array]:
+    """Fine times, and the curves of ``solve`` at them, of shape (curve, time).
+
+    Some models take a solve for each time. So only the given times and the middles of wide or tall
+    gaps are solved, and monotone cubics join them.
+    """
+    t = np.unique(np.asarray(t, dtype=float))
+    t = t[np.isfinite(t)]
+    y = np.atleast_2d(np.asarray(solve(t), dtype=float))
+    if len(t) < 2:
+        return t, y
+    for _ in range(_HALVINGS):
+        finite = np.where(np.isfinite(y), y, 0.0)
+        height = max(np.ptp(finite), _FLAT * np.abs(finite).max())
+        tall = np.abs(np.diff(finite)).max(axis=0) > _TALLEST * height
+        middles = np.setdiff1d(
+            (t[:-1] + np.diff(t) / 2)[tall | (np.diff(t) > _WIDEST * np.ptp(t))], t
+        )
+        if not len(middles):
+            break
+        order = np.argsort(np.r_[t, middles])
+        t, y = np.r_[t, middles][order], np.hstack([y, np.atleast_2d(solve(middles))])[:, order]
+    fine = divided(t)
+    return fine, np.array([between(row, t, fine) for row in y])
+
+
+def divided(x: Array) -> Array:
+    """The increasing x with every gap cut into as many parts, as a logarithmic axis needs."""
+    gaps = max(len(x) - 1, 1)
+    parts = math.ceil(_STEPS / gaps)
+    return np.asarray(np.interp(np.arange((len(x) - 1) * parts + 1) / parts, np.arange(len(x)), x))
+
+
+def between(y: Array, x: Array, fine: Array) -> Array:
+    """Values that cost too much to compute, by monotone cubics through y at the increasing x.
+
+    Each lies between its two neighbours, so no new minimum appears. Next to a NaN they are NaN.
+    """
+    values = np.full(len(fine), np.nan)
+    ends = np.flatnonzero(np.diff(np.r_[False, np.isfinite(y), False]))
+    for run in map(slice, ends[::2], ends[1::2]):
+        inside = (x[run][0] <= fine) & (fine <= x[run][-1])
+        alone = len(x[run]) == 1
+        values[inside] = y[run] if alone else PchipInterpolator(x[run], y[run])(fine[inside])
+    return values
