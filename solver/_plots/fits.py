@@ -32,7 +32,31 @@ def records(
 ) -> Axes:
     """Each unit's largest level over time, against the model's median and 90% band for it.
 
-    With a ``gauge``, the band is that of the largest reading.
+    Parameters
+    ----------
+    inspections : Inspections
+        The records. The first 300 units are drawn.
+    model : Model
+        The model to hold them against, such as that of a fit.
+    threshold : float, optional
+        The failure level, drawn as a line below the legend.
+    gauge : Gauge, optional
+        With a gauge, the band is that of the largest reading.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes. The median and the band are rough: they come from a seeded simulation of 200 to
+        10,000 new units.
+
+    Examples
+    --------
+    >>> model = ng.Model(1, 1, 1)
+    >>> records = ng.validation.simulate_inspections(model, [1, 2], size=5)
+    >>> ng.plot.records(records, model, threshold=8).get_ylabel()
+    'largest level of a unit'
     """
     ax, data = axes(ax), records_of(inspections)
     unit, time, largest = _largest_levels(data)

@@ -40,6 +40,27 @@ def one_defect_density(
     """The stationary density of one defect, averaged between the edges.
 
     New systems with one defect are a point mass, which is stated and not drawn.
+
+    Parameters
+    ----------
+    result : PolicyEvaluation
+        The evaluation, from ``evaluate_policy``.
+    edges : array_like
+        Increasing levels, the ends of the bins.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes, with the density as filled steps.
+
+    Examples
+    --------
+    >>> model, costs = ng.Model(1, 1, 1, max_defects=1), ng.Costs(50, 300, 400, 100)
+    >>> result = ng.evaluate_policy(model, 8, ng.Policy(6, 5, 1), costs, rtol=0.01)
+    >>> ng.plot.one_defect_density(result, np.linspace(0, 5, 11)).get_xlabel()
+    'level after an inspection'
     """
     ax, density = axes(ax), result.one_defect_density(edges, with_new=False).value
     edges = checks.array("edges", edges)
@@ -51,7 +72,30 @@ def one_defect_density(
 def two_defect_density(
     result: PolicyEvaluation, edges: ArrayLike, *, ax: Axes | None = None
 ) -> Axes:
-    """The stationary density of two defects, averaged on boxes, on a logarithmic scale."""
+    """The stationary density of two defects, averaged on boxes, on a logarithmic scale.
+
+    Parameters
+    ----------
+    result : PolicyEvaluation
+        The evaluation, from ``evaluate_policy``.
+    edges : array_like
+        Increasing levels, the sides of the boxes along both axes. ``ValueError`` is raised if no
+        inspection leaves two defects between them.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes, with a colour bar beside them. Empty boxes are blank.
+
+    Examples
+    --------
+    >>> model, costs = ng.Model(1, 1, 1, max_defects=2), ng.Costs(50, 300, 400, 100)
+    >>> result = ng.evaluate_policy(model, 8, ng.Policy(6, 5, 1), costs, rtol=0.01)
+    >>> ng.plot.two_defect_density(result, np.linspace(0, 5, 6)).get_xlabel()
+    'level of the older defect'
+    """
     ax, density = axes(ax), result.two_defect_density(edges, edges, with_new=False).value
     widths = np.diff(checks.array("edges", edges))
     _state_new(ax, widths @ (result.two_defect_density(edges, edges).value - density) @ widths)
@@ -82,8 +126,38 @@ def cost_surface(
 ) -> Axes:
     """The cost rate over one or two fields of the policy, such as ``first_interval=[...]``.
 
-    The values are rough, to about 0.1%, and ``policy`` is marked. Points at which the minimum
-    interval would exceed the first are left blank.
+    The rates at the given values are rough, to about 0.1%. Monotone cubics join them, and never
+    leave the range of the neighbouring rates, so a minimum between two values needs a finer grid to
+    show. Points at which the minimum interval would exceed the first are left blank.
+
+    Parameters
+    ----------
+    model : Model
+        The model of degradation.
+    threshold : float
+        The failure level.
+    policy : Policy
+        The policy that is marked with a star, and gives the fields that are not varied.
+    costs : Costs
+        The prices.
+    periodic : bool, optional
+        Whether the minimum interval follows the first, so that inspection is periodic.
+    **values : array_like
+        The values of one or two fields of ``Policy``. The first runs along the x axis.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes, with a curve that has a dot at each computed rate, or with filled contours.
+
+    Examples
+    --------
+    >>> model, costs = ng.Model(1, 1, 1, max_defects=1), ng.Costs(50, 300, 400, 100)
+    >>> ax = ng.plot.cost_surface(model, 8, ng.Policy(6, 5, 1), costs, first_interval=[5, 6, 8])
+    >>> ax.get_xlabel()
+    'first interval T'
     """
     if not 1 <= len(values) <= 2:
         raise ValueError("give the values of one or two of " + ", ".join(VARIABLES))

@@ -21,7 +21,30 @@ def curve(
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Any one quantity against another, such as two columns of a study, in the next free style."""
+    """Any one quantity against another, such as two columns of a study, in the next free style.
+
+    Parameters
+    ----------
+    x, y : array_like
+        The points, which are joined by straight lines in the order of ``x``.
+    xlabel, ylabel : str
+        The names of the axes.
+    label : str, optional
+        The curve's name in the legend.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes, with one more line.
+
+    Examples
+    --------
+    >>> ax = ng.plot.curve([2, 1], [5, 7], xlabel="interval", ylabel="cost")
+    >>> ax.lines[0].get_ydata().tolist()
+    [7, 5]
+    """
     ax, order = axes(ax), np.argsort(x)
     ax.plot(np.asarray(x)[order], np.asarray(y)[order], label=label, **next_style(ax))
     return finish(ax, xlabel, ylabel)
