@@ -182,7 +182,10 @@ def _draw(
             return [sf, 1 - high, 1 - low]
         return [sf, *(scenario.life.bounds(t) if "lower" in curve else ())]
 
-    t, (sf, *band) = traced(solve, curve["t"])
+    rows = [curve[name] for name in ("sf", "lower", "upper") if name in curve]
+    if covariance:
+        rows[1:] = 1 - np.array([curve["cdf_high"], curve["cdf_low"]])
+    t, (sf, *band) = traced(solve, curve["t"], rows)
     label = ", ".join(f"{name} = {value}" for name, value in point.items()) or None
     survival_curve(ax, t, sf, band, label, "95% band" if covariance else "bounds")
 

@@ -11,20 +11,22 @@ from nhppgp.quadrature._types import Array
 
 _STEPS = 100  # across a plot: a step is then some five pixels, too short to show as a side
 # A cubic follows a curve closely over a gap with at most these shares of its width and height.
-_WIDEST, _TALLEST = 1 / 12, 1 / 8
+_WIDEST, _TALLEST = 1 / 12, 1 / 12
 _HALVINGS = 6  # of one gap at most, since a jump stays tall for ever
 _FLAT = 1e-3  # a curve whose height is less than this share of its values counts as that high
 
 
-def traced(solve: Callable[[Array], ArrayLike], t: ArrayLike) -> tuple[Array, Array]:
+def traced(
+    solve: Callable[[Array], ArrayLike], t: ArrayLike, known: ArrayLike | None = None
+) -> tuple[Array, Array]:
     """Fine times, and the curves of ``solve`` at them, of shape (curve, time).
 
     Some models take a solve for each time. So only the given times and the middles of wide or tall
-    gaps are solved, and monotone cubics join them.
+    gaps are solved, and monotone cubics join them. ``known`` spares the solve at the given times.
     """
-    t = np.unique(np.asarray(t, dtype=float))
-    t = t[np.isfinite(t)]
-    y = np.atleast_2d(np.asarray(solve(t), dtype=float))
+    t, first = np.unique(np.asarray(t, dtype=float), return_index=True)
+    t, first = t[np.isfinite(t)], first[np.isfinite(t)]
+    y = np.atleast_2d(solve(t)) if known is None else np.asarray(known, dtype=float)[:, first]
     if len(t) < 2:
         return t, y
     for _ in range(_HALVINGS):
