@@ -13,7 +13,7 @@ from nhppgp._maintenance.cycle import Problem
 from nhppgp._maintenance.ledger import Ledger, cycle_cost, discounted_span
 from nhppgp._maintenance.periodic import independent
 from nhppgp._maintenance.periodic.population import UNITS_PER_RULE, sums_of
-from nhppgp._maintenance.periodic.unit import Sums, Unit
+from nhppgp._maintenance.periodic.unit import Needed, Sums, Unit
 from nhppgp._maintenance.policy import Costs
 from nhppgp._survival import Tolerance
 from nhppgp.quadrature._estimate import ConvergenceError, Estimate
@@ -73,6 +73,14 @@ def _floored(failures: ArrayLike, downtime: ArrayLike, interval: float) -> Array
     )
 
 
+def _on_one_thread(unit: Unit, needed: Needed) -> tuple[Array, Array]:
+    """The sums. Their matrices are so small that threads would only wait for each other."""
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1, user_api="blas"):
+        return sums_of(unit, needed)
+
+
 class Swept:
     """The visits of a cycle, solved so that the cost rate meets the ``tolerance`` if it can."""
 
@@ -95,7 +103,7 @@ class Swept:
         opening = waiting.relative_error(problem.chain) if not problem.initial else 0.0
         self._new_errors = opening * problem.new_starts
 
-        self._sums, errors = map(Sums.of, sums_of(self._unit, self._needed))
+        self._sums, errors = map(Sums.of, _on_one_thread(self._unit, self._needed))
         self._progress = None  # later work is not part of it, and it may not be picklable
         self.ledger = self._ledger(self._sums)
         self.doubt = self._doubt(errors)
@@ -116,7 +124,7 @@ class Swept:
             if level >= unit.limit or level < _LEAST_LIMIT:
                 return float(self._sums.visits[0]) if level >= unit.limit else 0.0
             lower = replace(unit, limit=level, discount=0.0)
-            value, error = sums_of(lower, lambda _: allowed)
+            value, error = _on_one_thread(lower, lambda _: allowed)
             if (error > allowed).any():
                 raise ConvergenceError("the law of the largest level missed its tolerance")
             return float(Sums.of(value).visits[0])
