@@ -70,7 +70,7 @@ def test_an_argument_that_is_only_mentioned_is_not_described():
 
 
 def test_every_argument_is_described():
-    assert {name: missing for name in CORE if (missing := undescribed(PUBLIC[name]))} == {}
+    assert {name: missing for name in PUBLIC if (missing := undescribed(PUBLIC[name]))} == {}
 
 
 def test_the_solver_and_quadrature_have_an_example_for_everything():

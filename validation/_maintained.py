@@ -30,13 +30,26 @@ _TOO_MANY = "too many inspections to hold; lower size"
 class Cycles:
     """Simulated cycles, each from a new system to its replacement.
 
-    ``states`` has a row for each inspection: the levels that the interval before it started from,
-    padded with NaN. They are draws from the stationary law, in which a replaced system has the
-    initial defects of a new one. ``cycle_of_state`` tells whose they are, and
-    ``inspection_ages`` how old the system is at that inspection.
+    Attributes
+    ----------
+    lengths, inspections, failed, downtimes : array
+        For each cycle: its length, its number of inspections, whether it ended in failure, and
+        the time from that failure to the replacement.
+    states : array
+        A row for each inspection: the levels that the interval before it started from, padded with
+        NaN. They are draws from the stationary law, in which a replaced system has the initial
+        defects of a new one.
+    cycle_of_state, inspection_ages : array
+        For each of those rows: the cycle that it belongs to, and the system's age by then.
+    tail_index : float
+        With scatter in arrivals, P(length > t) falls only like t to the power of minus this. The
+        interval of ``cost_rate`` allows for that; a plain standard error would not.
 
-    With scatter in arrivals, P(length > t) falls only like t to the power of minus ``tail_index``.
-    The interval of ``cost_rate`` allows for that; a plain standard error would not.
+    Examples
+    --------
+    >>> cycles = ng.validation.simulate_cycles(ng.Model(1, 1, 1), 8, ng.Policy(3, 5, 1), 100)
+    >>> cycles.lengths.shape
+    (100,)
     """
 
     lengths: Array
@@ -55,7 +68,21 @@ class Cycles:
     def cost_rate(self, costs: Costs) -> Estimate:
         """The total cost over the total time, with a 99% interval.
 
-        With a discount rate, each cost and each moment of time counts for its worth at age 0.
+        Parameters
+        ----------
+        costs : Costs
+            With a discount rate, each cost and each moment of time counts for its worth at age 0.
+
+        Returns
+        -------
+        Estimate
+            The cost rate, whose error is the half-width of that interval.
+
+        Examples
+        --------
+        >>> cycles = ng.validation.simulate_cycles(ng.Model(1, 1, 1), 8, ng.Policy(2, 5, 2), 100)
+        >>> print(f"{cycles.cost_rate(ng.Costs(50, 0, 0, 0)):.1f}")
+        25.0
         """
         rate = costs.discount_rate
         replacement = np.where(self.failed, costs.corrective, costs.preventive)
@@ -89,7 +116,37 @@ def annuity(spans: Array, rate: float) -> Array:
 def simulate_cycles(
     model: Model, threshold: float, policy: Policy, size: int = 10_000, *, seed: int = 0
 ) -> Cycles:
-    """``size`` independent cycles, each of a new unit, with exact times of arrival and failure."""
+    """Independent cycles, each of a new unit, with exact times of arrival and failure.
+
+    Parameters
+    ----------
+    model : Model
+        How a system degrades.
+    threshold : float
+        The level at which it fails.
+    policy : Policy
+        When it is inspected and replaced.
+    size : int
+        The number of cycles.
+    seed : int
+        The same seed gives the same cycles.
+
+    Returns
+    -------
+    Cycles
+        What happened in each.
+
+    Raises
+    ------
+    ValueError
+        If a cycle has no finite mean length, or the inspections are too many to hold.
+
+    Examples
+    --------
+    >>> cycles = ng.validation.simulate_cycles(ng.Model(1, 1, 1), 8, ng.Policy(3, 8, 1), 100)
+    >>> bool(cycles.failed.all())  # since M is the threshold
+    True
+    """
     tail_index = pose(model, threshold, policy).tail_index  # refuses cycles of no finite mean
     size, rng = checks.whole("size", size, 2), np.random.default_rng(seed)
     fleet = _Fleet(model, float(threshold), size, rng)
