@@ -2,8 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 # A strict editable install links each file, so it is repeated when a folder's listing changes.
 FOLDERS := $(shell find solver quadrature validation cli -type d -not -name __pycache__)
-# Python compiles the few modules that are used far sooner than pip compiles them all.
-INSTALL := $(BIN)/python -m pip install --quiet --no-compile --config-settings editable_mode=strict --editable
+INSTALL := $(BIN)/python -m pip install --quiet --config-settings editable_mode=strict --editable
 
 .PHONY: table test lint docs costs bench accuracy figures clean
 
