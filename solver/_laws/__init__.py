@@ -6,7 +6,7 @@ and the inverse of Λ.
 
 from nhppgp._laws.ageing import Ageing
 from nhppgp._laws.arrivals import Arrivals, Intensity, LogLinear, Piecewise, PowerLaw, law_of
-from nhppgp._laws.gauge import Gauge
+from nhppgp._laws.gauge import Gauge, chance_missed, cut_of, log_reading
 from nhppgp._laws.intensities import Constant, Exponential, Law, Power, Steps
 from nhppgp._laws.levels import LevelScale
 from nhppgp._laws.scatter import Scatter
@@ -30,5 +30,8 @@ __all__ = [
     "Steps",
     "Supplied",
     "Vectorised",
+    "chance_missed",
+    "cut_of",
     "law_of",
+    "log_reading",
 ]

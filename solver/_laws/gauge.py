@@ -52,82 +52,37 @@ class Gauge:
         if self.limit is not None:
             checks.store(self, limit=float(checks.finite("the gauge's limit", self.limit)))
 
-    @property
-    def cut(self) -> float:
-        """The least level plus error that is reported: the limit, as it stands before rounding.
 
-        It is -inf without a limit.
+def cut_of(gauge: Gauge) -> float:
+    """The least level plus error that is reported: the limit before rounding, or -inf."""
+    if gauge.limit is None:
+        return -math.inf
+    if not gauge.step:
+        return gauge.limit
+    return (math.ceil(gauge.limit / gauge.step - _ON_A_STEP) - 0.5) * gauge.step
 
-        Examples
-        --------
-        >>> ng.Gauge(sd=7.8, limit=10, step=1).cut
-        9.5
-        """
-        if self.limit is None:
-            return -math.inf
-        if not self.step:
-            return self.limit
-        return (math.ceil(self.limit / self.step - _ON_A_STEP) - 0.5) * self.step
 
-    def missed(self, level: ArrayLike) -> Array:
-        """The chance that a defect is not reported.
+def chance_missed(gauge: Gauge, level: ArrayLike) -> Array:
+    """The chance that a defect at this level is not reported."""
+    return np.asarray(special.ndtr(_score(gauge, cut_of(gauge), level)))
 
-        Parameters
-        ----------
-        level : array_like
-            True levels.
 
-        Returns
-        -------
-        ndarray
-            One chance for each, in closed form.
+def log_reading(gauge: Gauge, reading: ArrayLike, level: ArrayLike) -> Array:
+    """The logarithm of a reading's density, or with a ``step`` of its probability."""
+    if gauge.step:
+        low = _score(gauge, np.subtract(reading, gauge.step / 2), level)
+        high = _score(gauge, np.add(reading, gauge.step / 2), level)
+        return _log_normal_between(low, high)
+    if not gauge.sd:
+        raise ValueError("a gauge with neither sd nor step reads the level itself")
+    log_height = -math.log(gauge.sd * math.sqrt(2 * math.pi))
+    return np.asarray(log_height - _score(gauge, reading, level) ** 2 / 2)
 
-        Examples
-        --------
-        >>> ng.Gauge(sd=5, limit=10).missed([5, 10, 20]).round(4)
-        array([0.8413, 0.5   , 0.0228])
-        """
-        return np.asarray(special.ndtr(self._score(self.cut, level)))
 
-    def log_reading(self, reading: ArrayLike, level: ArrayLike) -> Array:
-        """The logarithm of a reading's density, or with a ``step`` of its probability.
-
-        Parameters
-        ----------
-        reading : array_like
-            What the gauge shows.
-        level : array_like
-            The true levels, which broadcast against the readings.
-
-        Returns
-        -------
-        ndarray
-            In closed form, which keeps its digits in both tails.
-
-        Raises
-        ------
-        ValueError
-            If the gauge has neither ``sd`` nor ``step``, and so reads the level itself.
-
-        Examples
-        --------
-        >>> ng.Gauge(sd=5, step=1).log_reading([10, 30], level=12).round(4)
-        array([-2.6098, -8.9886])
-        """
-        if self.step:
-            low = self._score(np.subtract(reading, self.step / 2), level)
-            high = self._score(np.add(reading, self.step / 2), level)
-            return _log_normal_between(low, high)
-        if not self.sd:
-            raise ValueError("a gauge with neither sd nor step reads the level itself")
-        return np.asarray(
-            -(self._score(reading, level) ** 2) / 2 - math.log(self.sd * math.sqrt(2 * math.pi))
-        )
-
-    def _score(self, bound: ArrayLike, level: ArrayLike) -> Array:
-        """The error that takes the level to this bound, in standard deviations."""
-        gap = np.subtract(bound, level, dtype=float)
-        return np.asarray(gap / self.sd if self.sd else np.where(gap > 0, np.inf, -np.inf))
+def _score(gauge: Gauge, bound: ArrayLike, level: ArrayLike) -> Array:
+    """The error that takes the level to this bound, in standard deviations."""
+    gap = np.subtract(bound, level, dtype=float)
+    return np.asarray(gap / gauge.sd if gauge.sd else np.where(gap > 0, np.inf, -np.inf))
 
 
 def _log_normal_between(low: Array, high: Array) -> Array:

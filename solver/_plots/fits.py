@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from nhppgp._inference import Fit, one_defect_from_the_start, residuals
-from nhppgp._laws import Ageing, Gauge, law_of
+from nhppgp._laws import Ageing, Gauge, cut_of, law_of
 from nhppgp._model import Model, scale_of, scatter_of
 from nhppgp._plots.smooth import traced
 from nhppgp._plots.style import COLOURS, axes, finish, mark_threshold
@@ -161,7 +161,7 @@ def _simulated(model: Model, gauge: Gauge, t: Array) -> Iterator[tuple[int, Inte
         )
         grown += rng.standard_gamma(rate[unit] * elapsed) / on_rate[unit]
         read = scale.level(grown) + (rng.normal(0, gauge.sd, len(unit)) if gauge.sd else 0.0)
-        reported = (birth <= now) & (read >= gauge.cut)
+        reported = (birth <= now) & (read >= cut_of(gauge))
         read = gauge.step * np.round(read / gauge.step) if gauge.step else read
         yield size, unit[reported], read[reported]
 

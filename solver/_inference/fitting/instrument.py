@@ -10,7 +10,7 @@ from nhppgp._inference.fitting.origin import Origin, origin_of
 from nhppgp._inference.fitting.plausible import FARTHEST_FALL
 from nhppgp._inference.gauged import Gauged, Histories, falls
 from nhppgp._inference.likelihood import Cases, cases_of
-from nhppgp._laws import Gauge
+from nhppgp._laws import Gauge, cut_of
 from nhppgp._model import Model
 from nhppgp._records import Records
 
@@ -34,7 +34,7 @@ def gauge_of(
     if (limit := records.limit) is not None and gauge.limit is None:
         gauge = replace(gauge, limit=limit)
         notes.append(f"The gauge's limit is {limit:g}, as the records state it.")
-    elif limit is not None and replace(gauge, limit=limit).cut != gauge.cut:
+    elif limit is not None and cut_of(replace(gauge, limit=limit)) != cut_of(gauge):
         notes.append(f"The records state a limit of {limit:g}; the gauge's own is used instead.")
     return gauge if sd_is_free or gauge != Gauge() else None
 
@@ -52,7 +52,7 @@ def origin_through(
     starts = seen.level[seen.time == 0]
     if level is None and len(starts):
         level = float(starts.mean() if np.ptp(starts) else starts[0])
-        if np.ptp(starts) and level < gauge.cut + _REACH * gauge.sd:
+        if np.ptp(starts) and level < cut_of(gauge) + _REACH * gauge.sd:
             raise ValueError(
                 "the gauge's limit cuts off the readings at time 0, so they do not tell where "
                 "defects start; pass --initial-level"

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from nhppgp._inference.gauged import Histories, falls
-from nhppgp._laws import Gauge
+from nhppgp._laws import Gauge, cut_of
 from nhppgp._records import Records
 from nhppgp.quadrature._types import Mask
 
@@ -45,7 +45,7 @@ def reading_problems(
         remedy += "" if gauge.step else ", or --gauge-step if they are rounded"
 
     faults = {
-        f"is below the gauge's limit of {gauge.limit or 0:g}": seen.level < gauge.cut,
+        f"is below the gauge's limit of {gauge.limit or 0:g}": seen.level < cut_of(gauge),
         f"falls short of the level before it{remedy}": impossible[read],
     }
     if gauge.step and not errs:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from nhppgp._inference.likelihood import ragged
-from nhppgp._laws import Gauge
+from nhppgp._laws import Gauge, cut_of
 from nhppgp._records import Records
 from nhppgp.quadrature._types import Array, Integers, Mask
 
@@ -111,7 +111,7 @@ def bounds(histories: Histories, gauge: Gauge) -> tuple[Array, Array]:
     """By entry: the least and the greatest level plus error that give what was reported."""
     silent = np.isnan(histories.reading)
     lower = np.where(silent, -np.inf, histories.reading - gauge.step / 2)
-    return lower, np.where(silent, gauge.cut, histories.reading + gauge.step / 2)
+    return lower, np.where(silent, cut_of(gauge), histories.reading + gauge.step / 2)
 
 
 def falls(histories: Histories, gauge: Gauge, initial_level: float) -> Array:

@@ -25,7 +25,7 @@ from nhppgp._inference.gauged.factors import Factors, resolution_of
 from nhppgp._inference.gauged.grades import Grade
 from nhppgp._inference.gauged.histories import Histories
 from nhppgp._inference.gauged.paths import Births, Ends, Mesh, Paths
-from nhppgp._laws import Ageing, Constant, Gauge, Power, law_of
+from nhppgp._laws import Ageing, Constant, Gauge, Power, cut_of, law_of
 from nhppgp._model import Model
 from nhppgp.quadrature._estimate import ConvergenceError
 from nhppgp.quadrature._types import Array, Integers, Mask
@@ -48,7 +48,7 @@ class Terms(NamedTuple):
 
 def hides(model: Model, gauge: Gauge) -> bool:
     """Whether a defect can go unreported."""
-    return gauge.limit is not None and bool(gauge.sd or gauge.cut > model.initial_level)
+    return gauge.limit is not None and bool(gauge.sd or cut_of(gauge) > model.initial_level)
 
 
 def are_independent(histories: Histories, model: Model, varying: Collection[str] = ()) -> bool:

@@ -16,7 +16,7 @@ from numpy.polynomial import legendre
 from nhppgp._inference.gauged.histories import Histories
 from nhppgp._inference.gauged.windows import Resolution, Windows, windows_of
 from nhppgp._inference.likelihood import ragged
-from nhppgp._laws import Gauge
+from nhppgp._laws import Gauge, chance_missed, log_reading
 from nhppgp._model import Model, scale_of
 from nhppgp.quadrature._estimate import ConvergenceError
 from nhppgp.quadrature._types import Array, Integers
@@ -86,9 +86,9 @@ class Mesh:
         """φ at the nodes, laid out by ``reading_at``. An exact reading has its Jacobian."""
         silent, at = np.isnan(self._reading), levels[self._node]
         chances = np.empty(len(at))
-        chances[silent] = gauge.missed(at[silent])
+        chances[silent] = chance_missed(gauge, at[silent])
         if gauge.sd or gauge.step:
-            chances[~silent] = np.exp(gauge.log_reading(self._reading[~silent], at[~silent]))
+            chances[~silent] = np.exp(log_reading(gauge, self._reading[~silent], at[~silent]))
         else:
             chances[~silent] = np.exp(log_slopes[self._node[~silent]])
         return chances

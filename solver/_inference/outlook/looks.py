@@ -8,7 +8,7 @@ import numpy as np
 
 from nhppgp._inference.gauged import Histories, hides, histories_of
 from nhppgp._inference.likelihood import ragged
-from nhppgp._laws import Gauge
+from nhppgp._laws import Gauge, cut_of
 from nhppgp._model import Model, chain_of
 from nhppgp._records import Readings, Records
 from nhppgp.quadrature._types import Array, Integers, Mask
@@ -24,10 +24,10 @@ def gauge_for(records: Records, gauge: Gauge | None) -> Gauge | None:
     if gauge.limit is None:
         gauge = replace(gauge, limit=records.limit)
     readings = records.readings
-    least = gauge.cut if gauge.sd else max(gauge.cut, 0.0)
+    least = cut_of(gauge) if gauge.sd else max(cut_of(gauge), 0.0)
     if len(low := np.flatnonzero(readings.level < least)):
         place = f"row {readings.row[low[0]]}: the level {readings.level[low[0]]:g}"
-        if readings.level[low[0]] < gauge.cut:
+        if readings.level[low[0]] < cut_of(gauge):
             raise ValueError(f"{place} is below the gauge's limit of {gauge.limit:g}")
         raise ValueError(f"{place} is negative; if the gauge's error made it so, pass --gauge-sd")
     return None if gauge == Gauge() else gauge
@@ -142,7 +142,7 @@ def doubts(records: Records, gauge: Gauge, model: Model) -> list[str]:
     seen, again = records.history.sightings, records.history.seen_before
     allowed = _UNLIKELY * gauge.sd + gauge.step / 2
     found = records.conflicts() if records.tracked else []
-    if records.limit is not None and replace(gauge, limit=records.limit).cut != gauge.cut:
+    if records.limit is not None and cut_of(replace(gauge, limit=records.limit)) != cut_of(gauge):
         found.append(f"the records state a limit of {records.limit:g}, but the gauge's is used")
 
     def note(which: Mask, text: str) -> None:
@@ -158,7 +158,7 @@ def doubts(records: Records, gauge: Gauge, model: Model) -> list[str]:
     note((seen.time == 0) & (abs(seen.level - model.initial_level) > allowed), start)
     if not records.tracked:
         latest = latest_looks(records).readings
-        largest = np.full(len(records.units), max(gauge.cut, 0.0))
+        largest = np.full(len(records.units), max(cut_of(gauge), 0.0))
         np.fmax.at(largest, latest.unit, latest.level)
         lost = seen.level - largest[seen.unit] > math.sqrt(2) * allowed
         note(lost, "is far above all of the unit's latest inspection, which alone is used")
