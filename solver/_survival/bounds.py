@@ -19,10 +19,11 @@ from nhppgp._survival.chain import Chain, refusal
 from nhppgp._survival.mixture import over_units
 from nhppgp._survival.sweep import reach
 from nhppgp.quadrature._antiderivative import Antiderivative
-from nhppgp.quadrature._legendre import basis
+from nhppgp.quadrature._legendre import basis, composite
 from nhppgp.quadrature._special import gamma_p, gamma_q, log_poisson
 from nhppgp.quadrature._types import Array, Integers
 
+_ORDER = 16  # of the Gauss rule on each panel of arrival times
 _TAIL = 1e-60
 _SCATTERED_TAIL = 1e-14  # a negative binomial count has far too long a tail for the other
 _AVERAGE_ATOL = 1e-7, 1e-3  # of the mean over one factor, and over two; it widens the bounds
@@ -93,7 +94,6 @@ def _log_terms(chain: Chain, counts: Integers, survived: Array, failed: Array) -
 
 def _rule(chain: Chain, t: float, expected: float, most: int) -> tuple[Array, Array]:
     """Nodes and weights of λ(s) ds, shape (panel, node), fine enough for P(r (t - s)) at any r."""
-    b = basis(16)
     ratio = 1 + 2 / math.sqrt(chain.barrier + 4)
     whole = float(chain.ageing.elapsed(0.0, t))
     gentlest = 0.02 / max(1.0, -math.log(chain.barrier))  # a shape over which P hardly changes
@@ -116,10 +116,9 @@ def _rule(chain: Chain, t: float, expected: float, most: int) -> tuple[Array, Ar
             edges.append(np.minimum(rate.inverse(steps), t))
             if chain.scatter.arrivals:  # which then fall as a power
                 edges.append(rate.inverse(expected * 0.5 ** np.arange(1, 60)))
-    grid = np.unique(np.concatenate(edges))
-    s = grid[:-1, None] + np.diff(grid)[:, None] * b.nodes
+    s, weights = composite(np.unique(np.concatenate(edges)), _ORDER)
     rates = chain.law.rate(chain.age + s) if expected > 0 else 0.0
-    return np.minimum(s, t), np.diff(grid)[:, None] * b.weights * rates
+    return np.minimum(s, t), weights * rates
 
 
 def _integrals(chain: Chain, shapes: Array, weights: Array) -> tuple[float, float]:
@@ -131,7 +130,7 @@ def _integrals(chain: Chain, shapes: Array, weights: Array) -> tuple[float, floa
 def _at_cap(chain: Chain, s: Array, weights: Array, shapes: Array) -> float:
     """∫ λ(s) P(s) exp(-Λ(s)) I(s)^(k-1) / (k-1)! ds, where s is the last of k arrivals."""
     assert chain.room is not None
-    b, k = basis(16), chain.room
+    b, k = basis(_ORDER), chain.room
     density = weights * gamma_p(shapes, chain.barrier)
     totals = density.sum(axis=1, keepdims=True)
     before = np.cumsum(totals)[:, None] - totals + density / b.weights @ b.running_integral

@@ -10,7 +10,7 @@ import numpy as np
 
 from nhppgp._maintenance.cycle import Problem
 from nhppgp._maintenance.grid.edges import base_edges
-from nhppgp.quadrature._legendre import basis
+from nhppgp.quadrature._legendre import basis, composite
 from nhppgp.quadrature._special import gamma_p, log_gamma_density
 from nhppgp.quadrature._types import Array
 
@@ -31,9 +31,9 @@ class LevelMesh:
         coarse = base_edges(problem, order)
         parts = (np.linspace(*ends, splits + 1)[:-1] for ends in itertools.pairwise(coarse))
         self.edges: Array = np.concatenate([*parts, coarse[-1:]])
-        self.cells, widths = len(self.edges) - 1, np.diff(self.edges)[:, None]
-        self.nodes: Array = (self.edges[:-1, None] + widths * self._basis.nodes).ravel()
-        self.leaders: Array = self.edges[:-1, None] + widths * fine.nodes  # (cell, leader)
+        self.cells = len(self.edges) - 1
+        self.nodes: Array = composite(self.edges, order)[0].ravel()
+        self.leaders: Array = composite(self.edges, fine.order)[0]  # (cell, leader)
 
         # From node masses to leader masses, and to the node masses of the part below each leader.
         self.to_leaders: Array = fine.weights[:, None] * self._density(fine.nodes)

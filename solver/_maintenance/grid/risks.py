@@ -21,7 +21,7 @@ from scipy import special
 from nhppgp._maintenance.grid.arrivals import LONGEST_WAIT, arrival_rule, greatest_shape
 from nhppgp._survival import Chain
 from nhppgp.quadrature._estimate import ConvergenceError
-from nhppgp.quadrature._legendre import basis
+from nhppgp.quadrature._legendre import basis, composite
 from nhppgp.quadrature._special import gamma_q, vanishing_shape
 from nhppgp.quadrature._types import Array, Integers
 
@@ -130,7 +130,7 @@ class Risks:
         return np.asarray(gather @ b.at(x) @ b.to_coefficients.T).reshape(len(masses), -1)
 
     def _nodes(self, edges: Array) -> Array:
-        return np.asarray(edges[:-1, None] + np.diff(edges)[:, None] * self._basis.nodes).ravel()
+        return composite(edges, self._basis.order)[0].ravel()
 
     def _shape_width(self, a: float) -> float:
         """How far past the shape a one polynomial follows Q(a, y), for every y that matters."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from nhppgp._survival.adjoint.mesh import Mesh
-from nhppgp.quadrature._legendre import Basis
+from nhppgp.quadrature._legendre import Basis, composite
 from nhppgp.quadrature._special import gamma_p, gamma_q
 from nhppgp.quadrature._transport import Factors, Links, solve_chain
 from nhppgp.quadrature._types import Array, Integers
@@ -19,7 +19,7 @@ class Cells:
     def __init__(self, mesh: Mesh, edges: Array, basis: Basis, held: Basis, compiled: bool) -> None:
         self.mesh, self.basis, self._compiled = mesh, basis, compiled
         self._widths = np.diff(edges)
-        shapes = edges[:-1, None] + self._widths[:, None] * basis.nodes
+        shapes, _ = composite(edges, basis.order)
         self._kept, self._lost = (f(shapes, mesh.chain.barrier) for f in (gamma_p, gamma_q))
         self._to_weights = basis.at(held.nodes) * held.weights[:, None]
 

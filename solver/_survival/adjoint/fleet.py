@@ -10,7 +10,7 @@ from scipy import special
 from nhppgp._survival.adjoint.starts import starting_functions
 from nhppgp._survival.adjoint.weights import Weights
 from nhppgp._survival.chain import Chain
-from nhppgp.quadrature._legendre import basis, tail
+from nhppgp.quadrature._legendre import basis, composite, tail
 from nhppgp.quadrature._transport import transformed
 from nhppgp.quadrature._types import Array, Integers
 
@@ -40,7 +40,7 @@ class Curves:
         """∫ exp(-δ u) sf(u) du from 0 to one time for each system."""
         b, edges, curves = self.weights.basis, self.weights.times, self.coefficients
         if discount:
-            worth = np.exp(-discount * (edges[:-1, None] + np.diff(edges)[:, None] * b.nodes))
+            worth = np.exp(-discount * composite(edges, b.order)[0])
             curves = (curves @ b.to_values * worth) @ b.to_coefficients
         return np.asarray((curves * self.weights.in_time(t, integrated=True)).sum(axis=(1, 2)))
 

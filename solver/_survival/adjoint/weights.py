@@ -18,7 +18,7 @@ from nhppgp._survival.adjoint.cells import Cells
 from nhppgp._survival.adjoint.changing import changing_tables
 from nhppgp._survival.adjoint.mesh import FINE, Edges, Mesh, common_times
 from nhppgp._survival.chain import Chain
-from nhppgp.quadrature._legendre import basis
+from nhppgp.quadrature._legendre import basis, composite
 from nhppgp.quadrature._transport import Links
 from nhppgp.quadrature._types import Array
 
@@ -53,8 +53,7 @@ class Weights:
         self._mesh, (self.times, self._cells) = mesh, edges
         self._orders = mesh.precision.steady if mesh.steady else mesh.precision.changing
         self.basis = basis(max(mesh.precision.steady))
-        nodes = self._cells[:-1, None] + np.diff(self._cells)[:, None] * self.basis.nodes
-        self.shapes: Array = nodes.ravel()
+        self.shapes: Array = composite(self._cells, self.basis.order)[0].ravel()
 
     @property
     def work(self) -> float:

@@ -11,7 +11,7 @@ from nhppgp._survival.sweep.answer import Output
 from nhppgp._survival.sweep.panel import Span
 from nhppgp._survival.sweep.resolution import Goal
 from nhppgp._survival.tolerance import LEFTOVER_SLOPE
-from nhppgp.quadrature._legendre import basis
+from nhppgp.quadrature._legendre import basis, composite
 from nhppgp.quadrature._types import EPS, Array
 
 _GRID: Array = (1 - np.cos(np.linspace(0, np.pi, 49))) / 2  # where two orders are compared
@@ -123,10 +123,9 @@ class Curve:
 
     def rule(self, stop: float = math.inf) -> tuple[Array, Array]:
         """Nodes and weights that integrate the curve from 0 to ``stop``, or to its end."""
-        b = basis(48)
         edges = np.unique(np.minimum([0.0, *(piece.end for piece in self.pieces)], stop))
-        widths = np.diff(edges)[:, None]
-        return (edges[:-1, None] + widths * b.nodes).ravel(), (widths * b.weights).ravel()
+        nodes, weights = composite(edges, 48)
+        return nodes.ravel(), weights.ravel()
 
     def crossings(self, targets: Array, sign: float) -> tuple[Array, Array]:
         """When the probability, which rises if ``sign`` is 1, reaches each target; inf if never.
