@@ -168,6 +168,8 @@ def _first_mesh(stepper: Stepper, top: float) -> list[Cell]:
             pending += cell.halves()[::-1]
         else:
             cells.append(cell)
+        if len(cells) > tuning.MOST_FIRST_CELLS:
+            raise ConvergenceError("the sweep cannot resolve its starting state this finely")
     return cells
 
 

@@ -60,6 +60,7 @@ FINEST_CELL = 10  # cells for each e-fold of the tolerance, across the narrowest
 FIRST_MESH_EXCESS = 0.3  # the start is resolved with room to spare, since the state sharpens
 MERGE_EXCESS = 0.03  # and a merged cell with more, or it would be split again at once
 NARROWEST_FIRST_CELL = 1e-6
+MOST_FIRST_CELLS = 1000  # a smooth start needs dozens; one that is noise would be halved for hours
 GRADING = 0.375  # where the cell at a = 0 is split: products of many P are steepest there
 FAST_CROSSINGS = 8  # of the last cell in one panel, above which its slope cancels
 
