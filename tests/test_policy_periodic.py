@@ -205,7 +205,10 @@ def test_a_sweep_whose_start_is_noise_gives_up_and_auto_keeps_the_last_good_one(
     """Growth is so steady that no inspection finds a level near M, and failure is very rare."""
     model = ng.Model(1e-3, 1, 1, 1.02, 2, initial_defects=1)
     problem = model, 600, ng.Policy(220, 330, 220), ng.Costs(1, 10, 1e9, 1e6)
-    found, grid = (ng.evaluate_policy(*problem, method=x) for x in ("auto", "grid"))
+    found, grid = (
+        ng.evaluate_policy(*problem),
+        ng.evaluate_policy(*problem, rtol=1e-4, method="grid"),
+    )
     assert found.cost_rate.method == "sweep"
     for name in "cost_rate", "corrective_probability":
         one, other = getattr(found, name), getattr(grid, name)

@@ -6,7 +6,7 @@ starts are added up and it is run once.
 """
 
 import contextlib
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
@@ -82,10 +82,12 @@ class _Attempt:
         unit = self._unit
         value, error = both = np.array(lattice_sum(self._terms, self._edges, self._needed))
         if unit.steady:
-            risks = self._risks(0.0, self._all_worn(0.0), 1.0)
-            if unit.discount:  # every second column is a discounted one
-                risks[:, 1::2] = self._risks(0.0, self._all_worn(unit.discount), 1.0)[:, 1::2]
-            both += risks
+            plain = self._risks(0.0, self._all_worn[0], 1.0)
+            discounted = self._risks(0.0, self._all_worn[1], 1.0) if unit.discount else plain
+            sums = Sums.of(both)
+            for column, risks in enumerate(map(Sums.of, (plain, discounted))):
+                sums.failures[:, column] += risks.failures[:, column]
+                sums.downtime[:, column] += risks.downtime[:, column]
         if self._onward:
             error += _MISPLACED_SAFETY * self._onward.misplaced * value
         return value, error + unit.at_most(self._unseen)
@@ -106,8 +108,8 @@ class _Attempt:
     def _without_arrivals(self) -> Array:
         """About the failures and downtime that would come without any further arrival."""
         unit, sums = self._unit, Sums.of(flat := self._unit.blank())
-        for column, discount in enumerate((0.0, unit.discount)):
-            worn, half = self._all_worn(discount), unit.interval / 2
+        half = unit.interval / 2
+        for column, worn in enumerate(self._all_worn):
             worth = unit.discounts(unit.interval)[column]
             sums.failures[column] = worth * worn.failing_alone(unit.chain, unit.interval)
             sums.downtime[column] = worth * worn.failing_alone(unit.chain, half) * half
@@ -133,14 +135,17 @@ class _Attempt:
                 self._found += risks[0]
         return terms[0], terms[1]
 
-    def _all_worn(self, discount: float) -> Worn:
-        """What all the intervals of a cycle start from, each discounted at its start."""
+    @cached_property
+    def _all_worn(self) -> tuple[Worn, Worn]:
+        """What all the intervals of a cycle start from: plain, and discounted at their starts."""
         rules = []
         for first, stop in pairwise(self._edges.tolist()):
             nodes, weights = lattice_rule(stop - first, _RULE_ORDER)
-            t = (first + nodes) * self._unit.interval
-            rules.append((t, weights * np.exp(-discount * t)))
-        return self._worn(rules)
+            rules.append(((first + nodes) * self._unit.interval, weights))
+        plain = self._worn(rules)
+        if not (discount := self._unit.discount):
+            return plain, plain
+        return plain, self._worn([(t, weights * np.exp(-discount * t)) for t, weights in rules])
 
     def _worn(self, rules: list[tuple[Array, Array]]) -> Worn:
         new = sum(float(self._unit.still_new(t) @ weights) for t, weights in rules)
