@@ -30,7 +30,6 @@ def documented():
 
 
 PUBLIC = documented()
-CORE = [name for name in PUBLIC if name.split(".")[1] not in ("plot", "validation")]
 WITH_EXAMPLES = [name for name, value in PUBLIC.items() if ">>>" in (value.__doc__ or "")]
 
 
@@ -73,8 +72,8 @@ def test_every_argument_is_described():
     assert {name: missing for name in PUBLIC if (missing := undescribed(PUBLIC[name]))} == {}
 
 
-def test_the_solver_and_quadrature_have_an_example_for_everything():
-    assert [name for name in CORE if name not in WITH_EXAMPLES] == []
+def test_everything_has_an_example():
+    assert [name for name in PUBLIC if name not in WITH_EXAMPLES] == []
 
 
 @pytest.mark.parametrize("name", WITH_EXAMPLES)

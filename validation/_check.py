@@ -69,7 +69,14 @@ class Check:
 
     @property
     def excess(self) -> float:
-        """The violation over the tolerance. At most 1 passes; NaN counts as infinite."""
+        """The violation over the tolerance. At most 1 passes; NaN counts as infinite.
+
+        Examples
+        --------
+        >>> check_formula = ng.validation.check_formula
+        >>> check_formula(lambda x: x + 1, {"x": 2}, reference=lambda x: x, atol=0.5).excess
+        2.0
+        """
         difference = 0.0 if self.value == self.reference else self.value - self.reference
         miss = {"==": abs(difference), "<=": difference, ">=": -difference}[self.relation]
         excess = miss / max(self.tolerance, 1e-300)
@@ -77,7 +84,14 @@ class Check:
 
     @property
     def passed(self) -> bool:
-        """Whether the claim holds within the tolerance."""
+        """Whether the claim holds within the tolerance.
+
+        Examples
+        --------
+        >>> check_formula = ng.validation.check_formula
+        >>> check_formula(lambda x: x, {"x": 2}, reference=lambda x: x * x, relation="<=").passed
+        True
+        """
         return self.excess <= 1
 
     def __repr__(self) -> str:

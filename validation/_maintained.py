@@ -104,7 +104,14 @@ class Cycles:
 
     @property
     def count_probabilities(self) -> Array:
-        """The share of inspections that leave 0, 1, 2, ... defects."""
+        """The share of inspections that leave 0, 1, 2, ... defects.
+
+        Examples
+        --------
+        >>> wear = ng.Model(0, 1, 1, initial_defects=1)
+        >>> ng.validation.simulate_cycles(wear, 8, ng.Policy(3, 5, 1), 100).count_probabilities
+        array([0., 1.])
+        """
         return np.bincount(np.isfinite(self.states).sum(axis=1)) / len(self.states)
 
 

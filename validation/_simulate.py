@@ -58,7 +58,13 @@ class Paths:
 
     @property
     def counts(self) -> Integers:
-        """The defects present: shape (system, time)."""
+        """The defects present: shape (system, time).
+
+        Examples
+        --------
+        >>> ng.validation.simulate_paths(ng.Model(1, 1, 1, max_defects=2), [0, 50], size=1).counts
+        array([[0, 2]])
+        """
         return np.asarray((self.arrivals[:, None, :] <= self.times[:, None]).sum(axis=2))
 
     def __repr__(self) -> str:
