@@ -4,7 +4,6 @@
 """
 
 import sys
-import time
 from collections import Counter
 from contextlib import nullcontext
 from fractions import Fraction
@@ -13,9 +12,8 @@ from unittest import mock
 
 import mpmath
 import numpy as np
-from harness import main, report
+from harness import main, processor_units, report
 from mpmath import gammainc
-from scipy import special
 
 import nhppgp as ng
 from nhppgp._survival.precise import enclosure
@@ -26,19 +24,11 @@ REFERENCE = "0.68316423771077056999449942965234"
 mpmath.mp.dps = 36
 
 
-def processor_time(function):
-    start = time.process_time()
-    function()
-    return time.process_time() - start
-
-
 def cost():
-    shapes = np.linspace(0.01, 30, 10**6)
-    unit = np.median([processor_time(lambda: special.gammainc(shapes, 8.0)) for _ in range(5)])
     life = ng.Model(1, 1, 1, "1.01").first_passage(8)
     for width, target in (1e-10, 150), (1e-20, 1500):
-        taken = processor_time(lambda width=width: life.enclose("6.6", width=width))
-        report(f"example 1 at t = 6.6, width {width:g}", taken / unit, "<=", target, " U")
+        taken = processor_units(lambda width=width: life.enclose("6.6", width=width))
+        report(f"example 1 at t = 6.6, width {width:g}", taken, "<=", target, " U")
 
 
 def by_residuals(width):

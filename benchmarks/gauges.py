@@ -6,11 +6,10 @@ with c free, and take some minutes each. A fit that raises counts as a miss.
 
 import math
 import sys
-import tracemalloc
 from collections import Counter
 
 import harness
-from harness import processor_units, report
+from harness import megabytes, processor_units, report
 
 import nhppgp as ng
 from nhppgp.validation import simulate_inspections
@@ -32,12 +31,7 @@ def tally():
             fitted = fit()
             return str(fitted), [fitted.interval(name) for name in fitted.standard_errors]
 
-        time = processor_units(summary)
-        tracemalloc.start()
-        fit()
-        memory = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return time, memory
+        return processor_units(summary), megabytes(fit)
 
     cost(40)  # loads what the first fit of a process loads
     (time, memory), (more_time, more_memory) = cost(800), cost(8000)

@@ -4,13 +4,11 @@ import contextlib
 import io
 import sys
 import tempfile
-import time
-import tracemalloc
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from harness import ROOT, main, report
-from scipy import special
+from harness import ROOT, main, megabytes, processor_units, report
 
 import nhppgp as ng
 from nhppgp import cli
@@ -37,12 +35,6 @@ TALLY = [
 ]
 
 
-def cpu(function):
-    start = time.process_time()
-    function()
-    return time.process_time() - start
-
-
 def command(*arguments):
     with (
         contextlib.redirect_stdout(io.StringIO()),
@@ -54,25 +46,19 @@ def command(*arguments):
 
 def ranking():
     """From the workbook to the list. The fit that comes before is not timed."""
-    shapes = np.linspace(0.01, 30, 10**6)
-    unit = np.median([cpu(lambda: special.gammainc(shapes, 8.0)) for _ in range(5)])
     with tempfile.TemporaryDirectory() as folder:
         scenario = str(Path(folder) / "line.toml")
         terms = "--free", "arrival_scatter", "--fix", "c=1", "--threshold", "80"
         command("fit", *TALLY, *terms, "-o", scenario)
-        spent = cpu(lambda: command("assess", scenario, *TALLY, "--horizon", "10"))
-    report("800 joints ranked, with bands", spent / unit, "<=", 300, " U")
+        spent = processor_units(lambda: command("assess", scenario, *TALLY, "--horizon", "10"))
+    report("800 joints ranked, with bands", spent, "<=", 300, " U")
 
 
 def scaling():
     def cost(size):
         records = simulate_inspections(LINE, [38, 45], size, gauge=TOOL, tracked=False)
-        seconds = cpu(lambda: ng.assess(LINE, 80, records, 10, gauge=TOOL))
-        tracemalloc.start()
-        ng.assess(LINE, 80, records, 10, gauge=TOOL)
-        memory = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return np.array([seconds, memory])
+        ranked = partial(ng.assess, LINE, 80, records, 10, gauge=TOOL)
+        return np.array([processor_units(ranked), megabytes(ranked)])
 
     cost(20)  # which loads the compiled code
     for name, ratio in zip(("time", "memory"), cost(8000) / cost(800), strict=True):
