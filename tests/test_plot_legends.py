@@ -8,7 +8,7 @@ import nhppgp as ng
 from nhppgp import plot
 from nhppgp._plots.lives import survival_curve
 from nhppgp._plots.policies import _cost_contours
-from nhppgp._plots.smooth import between, divided, traced
+from nhppgp._plots.smooth import between, divided, traced, valley
 
 
 @pytest.mark.parametrize(
@@ -67,14 +67,31 @@ def test_smoothing_stays_between_neighbours_and_leaves_gaps():
     assert np.isnan(smooth[(fine > 3) & (fine != 5)]).all()
 
 
-def test_cost_contours_have_short_sides():
-    x, ax = np.linspace(-1, 1, 7), Figure().subplots()
+@pytest.mark.parametrize("points", [6, 7])  # the least cost lies between points, or on one
+def test_the_contours_of_a_bowl_are_circles(points):
+    x, ax = np.linspace(-1, 1, points), Figure().subplots()
     _cost_contours(ax, x, x, 50 + x**2 + x[:, None] ** 2)
     filled = ax.collections[0]
-    ring = filled.allsegs[list(filled.levels).index(50.6) + 1]
-    inner = min(ring, key=lambda points: np.hypot(*points.T).mean())
-    assert np.hypot(*np.diff(inner, axis=0).T).max() < 0.05
-    assert np.hypot(*inner.T) == pytest.approx(0.6**0.5, abs=0.01)
+    for level, ring in zip(filled.levels, filled.allsegs[1:], strict=True):
+        if 50 < level < 51:
+            inner = min(ring, key=lambda points: np.hypot(*points.T).mean())
+            assert np.hypot(*np.diff(inner, axis=0).T).max() < 0.05
+            assert np.hypot(*inner.T) == pytest.approx((level - 50) ** 0.5, abs=0.005)
+    assert 50.1 in filled.levels
+
+
+def test_a_steep_rise_leaves_a_flat_cost_flat():
+    x = np.arange(8.0)
+    fine = divided(x)
+    smooth = between(np.array([1, 1, 1, 1, 1, 1, 30, 1000.0]), x, fine, valley)
+    assert smooth[fine <= 4] == pytest.approx(1)
+    assert between(0 * x, x, fine, valley) == pytest.approx(0)
+
+
+def test_contours_show_the_valley_of_costs_that_span_decades():
+    x, ax = np.linspace(-1, 1, 7), Figure().subplots()
+    _cost_contours(ax, x, x, np.exp(5 * (x**2 + x[:, None] ** 2)))
+    assert (ax.collections[0].levels < 3).sum() >= 4
 
 
 def test_a_steep_drop_is_found_with_few_solves():

@@ -24,7 +24,7 @@ from nhppgp._maintenance import (
     schedule_level,
 )
 from nhppgp._model import Model
-from nhppgp._plots.smooth import between, divided
+from nhppgp._plots.smooth import between, divided, valley
 from nhppgp._plots.style import COLOURS, axes, finish, next_style
 from nhppgp.quadrature._types import Array
 
@@ -126,9 +126,9 @@ def cost_surface(
 ) -> Axes:
     """The cost rate over one or two fields of the policy, such as ``first_interval=[...]``.
 
-    The rates at the given values are rough, to about 0.1%. Monotone cubics join them, and never
-    leave the range of the neighbouring rates, so a minimum between two values needs a finer grid to
-    show. Points at which the minimum interval would exceed the first are left blank.
+    The rates at the given values are rough, to about 0.1%, and a spline joins them. It only
+    suggests where the least cost lies; ``optimize_policy`` finds it. Points at which the minimum
+    interval would exceed the first are left blank.
 
     Parameters
     ----------
@@ -207,23 +207,25 @@ def _cost_curve(ax: Axes, x: Array, rates: Array) -> None:
     """A smooth line, with a dot at each computed rate."""
     fine = divided(x)
     computed = np.isin(fine, x).tolist()
-    ax.plot(fine, between(rates, x, fine), marker=".", markevery=computed, **next_style(ax))
+    smooth = between(rates, x, fine, valley)
+    ax.plot(fine, smooth, marker=".", markevery=computed, **next_style(ax))
 
 
 def _cost_contours(ax: Axes, x: Array, y: Array, rates: Array) -> None:
     """Smooth contours of rates of shape (y, x), which crowd towards the flat least cost."""
     least, most = np.nanmin(rates), np.nanmax(rates)
-    crowded = least + (most - least) * np.linspace(0, 1, 12) ** 2.5
+    shares = np.linspace(0, 1, 12) ** 2.5
+    crowded = least * (most / least) ** shares if least > 0 else most * shares
     steps = np.unique([float(f"{step:.3g}") for step in crowded])
     steps = steps if len(steps) > 1 else steps + np.array([0, 1])
     colours = colormaps["viridis"](np.linspace(0, 1, len(steps) + 1))
     if np.isnan(rates).any():  # cubics leave out the half cells along a blank region
         ax.contourf(x, y, rates, steps, colors=colours, extend="both")
     fine_x, fine_y = divided(x), divided(y)
-    rows = np.array([between(row, x, fine_x) for row in rates])
-    smooth = np.transpose([between(column, y, fine_y) for column in rows.T])
+    rows = np.array([between(row, x, fine_x, valley) for row in rates])
+    smooth = np.transpose([between(column, y, fine_y, valley) for column in rows.T])
     filled = ax.contourf(fine_x, fine_y, smooth, steps, colors=colours, extend="both")
-    ax.figure.colorbar(filled, ax=ax, label="cost rate", ticks=steps)
+    ax.figure.colorbar(filled, ax=ax, label="cost rate", ticks=steps, format="%g")
 
 
 def around_optimum(

@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import PchipInterpolator
+from scipy.interpolate import CubicHermiteSpline, CubicSpline, PchipInterpolator
 
 from nhppgp.quadrature._types import Array
+
+Join: TypeAlias = Callable[[Array, Array], Callable[[Array], Array]]  # from points to a curve
 
 _STEPS = 100  # across a plot: a step is then some five pixels, too short to show as a side
 # A cubic follows a curve closely over a gap with at most these shares of its width and height.
@@ -51,15 +54,31 @@ def divided(x: Array) -> Array:
     return np.asarray(np.interp(np.arange((len(x) - 1) * parts + 1) / parts, np.arange(len(x)), x))
 
 
-def between(y: Array, x: Array, fine: Array) -> Array:
-    """Values that cost too much to compute, by monotone cubics through y at the increasing x.
+def between(y: Array, x: Array, fine: Array, join: Join = PchipInterpolator) -> Array:
+    """Values that cost too much to compute, from y at the increasing x. Next to a NaN they are NaN.
 
-    Each lies between its two neighbours, so no new minimum appears. Next to a NaN they are NaN.
+    By default monotone cubics join them, so each lies between its two neighbours.
     """
     values = np.full(len(fine), np.nan)
     ends = np.flatnonzero(np.diff(np.r_[False, np.isfinite(y), False]))
     for run in map(slice, ends[::2], ends[1::2]):
         inside = (x[run][0] <= fine) & (fine <= x[run][-1])
         alone = len(x[run]) == 1
-        values[inside] = y[run] if alone else PchipInterpolator(x[run], y[run])(fine[inside])
+        values[inside] = y[run] if alone else join(x[run], y[run])(fine[inside])
     return values
+
+
+def valley(x: Array, y: Array) -> Callable[[Array], Array]:
+    """A spline through the logarithms of y, whose least value may lie between two points.
+
+    Monotone cubics would pin it to a point, and square the contours around it. Each slope is kept
+    between those of its two chords, so that a steep rise sends no ripples over a flat stretch.
+    """
+    if y.min() <= 0:
+        return lambda fine: np.interp(fine, x, y)
+    logs = np.log(y)
+    slopes, chords = CubicSpline(x, logs)(x, 1), np.diff(logs) / np.diff(x)
+    slopes[1:-1] = np.median([chords[:-1], slopes[1:-1], chords[1:]], axis=0)
+    slopes[[0, -1]] = 2 * chords[[0, -1]] - slopes[[1, -2]]  # the end pieces are parabolas
+    cubics = CubicHermiteSpline(x, logs, slopes)
+    return lambda fine: np.exp(cubics(fine))
