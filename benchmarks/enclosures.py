@@ -19,7 +19,8 @@ import nhppgp as ng
 from nhppgp._survival.precise import enclosure
 
 MODELS = 200
-KINDS = ["sf_mp", *["one arrival"] * 3, *["c = 1, general route"] * 2, *["c = 1, closed form"] * 2]
+BY_SF_MP = ["sf_mp, with a cap", "sf_mp, no cap"]
+KINDS = [*BY_SF_MP, *["one arrival", "c = 1, general route", "c = 1, closed form"] * 2]
 REFERENCE = "0.68316423771077056999449942965234"
 mpmath.mp.dps = 36
 
@@ -57,7 +58,7 @@ def random_problem(seed, kind):
     def decimal(low, high):
         return f"{rng.uniform(low, high):.3f}"
 
-    law = rng.integers(4 if kind == "sf_mp" else 5)  # sf_mp refuses the singular one
+    law = rng.integers(4 if kind in BY_SF_MP else 5)  # sf_mp refuses the singular one
     arrivals = [
         decimal(0.1, 1),
         ng.Piecewise([decimal(0.3, 1), decimal(1.2, 2.5)], [decimal(0, 1), 0, decimal(0.2, 1)]),
@@ -76,7 +77,8 @@ def random_problem(seed, kind):
             start["thresholds"] = [decimal(2, 4) for _ in start["levels"]]
     present = len(start["levels"]) if "levels" in start else terms["initial_defects"]
     c, cap = {
-        "sf_mp": (decimal(0.6, 1.6), present + int(rng.integers(2, 4))),
+        "sf_mp, with a cap": (decimal(0.6, 1.6), present + int(rng.integers(2, 4))),
+        "sf_mp, no cap": (decimal(0.7, 1.4), None),
         "one arrival": (decimal(0.3, 3), present + 1),
     }.get(kind, (1, None))
     model = ng.Model(arrivals, decimal(0.4, 1.3), decimal(0.7, 2), c, cap, **terms)
@@ -153,7 +155,7 @@ def random_models():
         kind = KINDS[seed % len(KINDS)]
         model, threshold, start, t = random_problem(seed, kind)
         life = model.first_passage(threshold, **start)
-        sf = life.sf_mp(t, 30) if kind == "sf_mp" else closed_form(model, threshold, start, t)
+        sf = life.sf_mp(t, 30) if kind in BY_SF_MP else closed_form(model, threshold, start, t)
         of, width = ("sf", "cdf")[seed // len(KINDS) % 2], (1e-8, 1e-10, 1e-13)[seed % 3]
         with by_residuals(width) if kind == "c = 1, general route" else nullcontext():
             lower, upper = life.enclose(t, of, width)
