@@ -2,14 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 # A strict editable install links each file, so it is repeated when a folder's listing changes.
 FOLDERS := $(shell find solver quadrature validation cli -type d -not -name __pycache__)
-INSTALL := $(BIN)/python -m pip install --quiet --config-settings editable_mode=strict --editable
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --config-settings editable_mode=strict --editable
+# pip would byte-compile on one core, with the libraries' own tests and without this package.
+COMPILE := $(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib build/__editable__*
 
 .PHONY: table test lint docs costs bench accuracy figures clean
 
 table: .venv/installed
 	@$(BIN)/nhppgp table examples/maintenance-1.toml --times 0:15:1
 
-test: .venv/installed-dev
+test: .venv/installed-test
 	$(BIN)/python -m pytest --quiet --numprocesses 2 --dist loadgroup
 
 lint: .venv/installed-dev
@@ -49,8 +51,10 @@ $(BIN)/python:
 
 .venv/installed: pyproject.toml $(FOLDERS) | $(BIN)/python
 	$(INSTALL) .
+	-@$(COMPILE)
 	@touch $@
 
 .venv/installed-%: pyproject.toml $(FOLDERS) | $(BIN)/python
 	$(INSTALL) ".[$*]"
+	-@$(COMPILE)
 	@touch $@ .venv/installed
