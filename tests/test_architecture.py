@@ -1,4 +1,5 @@
 import ast
+import functools
 import graphlib
 import importlib
 import inspect
@@ -52,13 +53,16 @@ def module_of(path):
 FOLDERS = sorted(module_of(path) for path in (ROOT / "solver").glob("*/**/__init__.py"))
 
 
+@functools.cache
 def imports(path):
+    names = []
     for node in ast.walk(ast.parse(path.read_text())):
         if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
+            names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
             assert node.level == 0, f"{path} has a relative import"
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+            names += [f"{node.module}.{alias.name}" for alias in node.names]
+    return names
 
 
 def layer_of(name):

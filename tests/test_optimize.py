@@ -120,7 +120,7 @@ def test_a_start_is_needless_and_harmless(start):
 def test_a_default_bound_gives_way_to_a_shorter_interval():
     """The first jump is fatal, so only frequent looks keep the downtime short."""
     model, costs = LONE, ng.Costs(0.03, 1, 1, 100)
-    options = {"vary": "first_interval", "periodic": True}
+    options = {"vary": "first_interval", "periodic": True, "method": "grid"}
     best = ng.optimize_policy(model, 0.1, {"preventive_level": 0.1}, costs, **options)
     rate = 1 / model.first_passage(0.1).mean()
     assert best.policy.first_interval == pytest.approx((0.06 / (100 * rate)) ** 0.5, rel=0.05)

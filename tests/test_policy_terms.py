@@ -153,7 +153,7 @@ def test_a_link_that_makes_the_variance_infinite():
         integrate.quad(lambda x: inspections(x) * stats.gamma.pdf(x, k, scale=1 / k), *ends)[0]
         for ends in ((0, 0.03), (0.03, 30))
     )
-    result = ng.evaluate_policy(model, 6, ng.Policy(2, 6, 2), COSTS, rtol=1e-2)
+    result = ng.evaluate_policy(model, 6, ng.Policy(2, 6, 2), COSTS, method="qmc", rtol=1e-2)
     length, failed = result.mean_cycle_length, result.corrective_probability
     assert abs(length.value - 2 * mean) <= 1.3 * length.error < 0.03 * length.value
     assert abs(failed.value - 1) <= 1.3 * failed.error
