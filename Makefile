@@ -11,8 +11,9 @@ COMPILE := $(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib build/__edi
 table: .venv/installed
 	@$(BIN)/nhppgp table examples/maintenance-1.toml --times 0:15:1
 
+# A file stays on one worker, so that its fixtures and compiled loops are made once.
 test: .venv/installed-test
-	$(BIN)/python -m pytest --quiet --numprocesses 2 --dist loadgroup
+	$(BIN)/python -m pytest --quiet --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -8,8 +8,6 @@ from cases import COSTS, EXAMPLES, POLICY, rows_of
 
 import nhppgp as ng
 
-pytestmark = pytest.mark.xdist_group("study")
-
 SCENARIO = EXAMPLES / "maintenance-1.toml"
 GRID = [SCENARIO, "--c", "1:1.19:0.01", "--threshold", "1:10:1", "--times", "1,2"]
 

@@ -16,8 +16,6 @@ from nhppgp.validation._misprints import MISPRINTS
 from nhppgp.validation._policy_claims import POLICY_CLAIMS
 from nhppgp.validation._term_claims import TERM_CLAIMS
 
-pytestmark = pytest.mark.xdist_group("verify")
-
 RIGHT = Setting(
     "right",
     ng.Model(0.4, 1, 1, 1.3),
